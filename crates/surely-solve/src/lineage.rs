@@ -1,0 +1,180 @@
+//! For each answer, the condition on a repair under which the query returns it.
+
+use crate::columns::{Bits, Codes, Lists};
+use crate::{Blocks, Fact};
+
+/// A disjunction of witnesses, held by a [`Lineage`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Formula(pub(crate) u32);
+
+impl Formula {
+    /// No witness at all.
+    pub const FALSE: Formula = Formula(0);
+    /// A witness that needs nothing.
+    pub const TRUE: Formula = Formula(1);
+}
+
+/// One thing that a witness needs: a fact that the repair keeps, or a formula that it does not satisfy.
+///
+/// Facts sort before formulas. Zero, the clean fact, is no need at all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Literal(pub u32);
+
+const ABSENT: u32 = 1 << 31;
+
+impl Literal {
+    /// The need for a formula to be false.
+    pub fn absent(formula: Formula) -> Literal {
+        if formula == Formula::FALSE { Fact::CLEAN.into() } else { Literal(ABSENT | formula.0) }
+    }
+
+    /// The fact that is needed, or else the formula that must be false.
+    #[inline]
+    pub fn fact(self) -> Result<Fact, Formula> {
+        if self.0 & ABSENT == 0 { Ok(Fact(self.0)) } else { Err(Formula(self.0 & !ABSENT)) }
+    }
+}
+
+impl From<Fact> for Literal {
+    fn from(fact: Fact) -> Literal {
+        Literal(fact.0)
+    }
+}
+
+/// The needs of one embedding of the query, ascending, with at most one fact of any block.
+pub type Witness<'a> = &'a [Literal];
+
+/// Formulas over the facts of some blocks. A formula refers only to earlier ones.
+#[derive(Clone, Debug)]
+pub struct Lineage {
+    /// The blocks that a repair chooses from.
+    pub blocks: Blocks,
+    witnesses: Lists<Literal>,
+    /// Each formula's first witness, and then the number of witnesses.
+    starts: Vec<u32>,
+}
+
+impl Lineage {
+    /// Holds only the two constants.
+    pub fn new(blocks: Blocks) -> Lineage {
+        Lineage { blocks, witnesses: Lists::from_iter([[]]), starts: vec![0, 0, 1] }
+    }
+
+    /// The number of formulas.
+    pub(crate) fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// A formula's witnesses.
+    pub fn witnesses(&self, formula: Formula) -> impl ExactSizeIterator<Item = Witness<'_>> + Clone {
+        let formula = formula.0 as usize;
+        (self.starts[formula] as usize..self.starts[formula + 1] as usize).map(|witness| &self.witnesses[witness])
+    }
+
+    /// Puts literals in the form of a witness. False if no repair can meet them.
+    pub fn normalise(&self, literals: &mut Vec<Literal>) -> bool {
+        literals.retain(|literal| literal.0 != 0);
+        literals.sort_unstable();
+        literals.dedup();
+        let block = |literal: &Literal| literal.fact().ok().map(|fact| self.blocks.of(fact));
+        !literals.contains(&Literal::absent(Formula::TRUE))
+            && literals.windows(2).all(|pair| block(&pair[0]).is_none() || block(&pair[0]) != block(&pair[1]))
+    }
+
+    /// Adds the disjunction of some conjunctions.
+    pub fn add<W: IntoIterator<Item = Literal>>(&mut self, witnesses: impl IntoIterator<Item = W>) -> Formula {
+        self.add_with(witnesses, &mut Vec::new())
+    }
+
+    fn add_with<W: IntoIterator<Item = Literal>>(
+        &mut self,
+        witnesses: impl IntoIterator<Item = W>,
+        literals: &mut Vec<Literal>,
+    ) -> Formula {
+        let start = self.witnesses.len();
+        for witness in witnesses {
+            literals.clear();
+            literals.extend(witness);
+            if !self.normalise(literals) {
+                continue;
+            }
+            if literals.is_empty() {
+                self.witnesses.truncate(start);
+                return Formula::TRUE;
+            }
+            self.witnesses.push(literals.iter().copied());
+        }
+        if self.witnesses.len() == start {
+            return Formula::FALSE;
+        }
+        self.starts.push(self.witnesses.len() as u32);
+        Formula(self.count() as u32 - 1)
+    }
+
+    /// Adds one formula for each of `count` groups. Each row of `literals` is a witness for the group in `groups`.
+    pub fn add_groups(&mut self, groups: &[u32], count: usize, literals: &[Codes]) -> Vec<Formula> {
+        let mut formulas = vec![Formula::FALSE; count];
+        let open = needy(groups.len(), literals);
+        for row in (0..groups.len()).filter(|&row| !open.has(row)) {
+            formulas[groups[row] as usize] = Formula::TRUE;
+        }
+        let mut open = open.rows();
+        open.retain(|&row| formulas[groups[row as usize] as usize] == Formula::FALSE);
+        let rows = Lists::group(count, open.iter().map(|&row| (groups[row as usize], row)));
+        let mut scratch = Vec::new();
+        for (formula, rows) in formulas.iter_mut().zip(rows.iter()).filter(|(_, rows)| !rows.is_empty()) {
+            let witnesses = rows.iter().map(|&row| literals.iter().map(move |column| Literal(column[row as usize])));
+            *formula = self.add_with(witnesses, &mut scratch);
+        }
+        formulas
+    }
+
+    /// Adds one formula for each of the `rows` rows of `literals`, with that row as its only witness.
+    pub fn add_rows(&mut self, rows: usize, literals: &[Codes]) -> Vec<Formula> {
+        let (mut formulas, mut scratch) = (vec![Formula::TRUE; rows], Vec::new());
+        for row in needy(rows, literals).iter() {
+            formulas[row] = self.add_with([literals.iter().map(|column| Literal(column[row]))], &mut scratch);
+        }
+        formulas
+    }
+
+    /// Adds the disjunction of some formulas.
+    pub fn add_any(&mut self, formulas: &[Formula]) -> Formula {
+        if let [only] = formulas {
+            return *only;
+        }
+        let witnesses: Lists<Literal> =
+            formulas.iter().flat_map(|&f| self.witnesses(f)).map(|w| w.iter().copied()).collect();
+        self.add(witnesses.iter().map(|witness| witness.iter().copied()))
+    }
+
+    /// The formulas that hold in the repair that keeps the facts which `kept` accepts.
+    pub fn evaluate(&self, kept: &dyn Fn(Fact) -> bool) -> impl Fn(Formula) -> bool + use<> {
+        let mut holding = Bits::none(self.count());
+        for formula in 0..self.count() {
+            let met = |literal: &Literal| literal.fact().map_or_else(|inner| !holding.has(inner.0 as usize), kept);
+            if self.witnesses(Formula(formula as u32)).any(|witness| witness.iter().all(met)) {
+                holding.insert(formula);
+            }
+        }
+        move |formula| holding.has(formula.0 as usize)
+    }
+
+    /// The formulas that some witness needs to be false.
+    pub(crate) fn negated(&self) -> Bits {
+        let mut negated = Bits::none(self.count());
+        for formula in self.witnesses.items().iter().filter_map(|literal| literal.fact().err()) {
+            negated.insert(formula.0 as usize);
+        }
+        negated
+    }
+}
+
+/// The rows with a literal that is not zero.
+pub(crate) fn needy<'a>(rows: usize, literals: impl IntoIterator<Item = &'a Codes>) -> Bits {
+    let mut needy = Bits::none(rows);
+    for column in literals.into_iter().filter(|column| column.bound() > 1) {
+        needy.combine(&Bits::from_values(column, |literal| literal != 0), |a, b| a | b);
+    }
+    needy
+}
