@@ -297,13 +297,12 @@ impl<'a> Group<'a> {
         self.sum().repairs() <= enumerate::MOST_REPAIRS && self.sum().each_repair(&mut visit)
     }
 
-    /// For each block, how far the choice of its fact alone moves the sum of the weights, in the repair with the least
-    /// sum or the one with the greatest.
-    pub fn swings(&self, weights: &[Option<i128>]) -> Result<Vec<(Block, f64)>> {
-        let sides = [1, -1].map(|sign| Vec::from_iter(weights.iter().map(|w| w.unwrap_or(0).saturating_mul(sign))));
-        let sum = self.sum();
-        let mut swings = sum.swings(&sides[0], sum.least(&sides[0])?.1);
-        for (swing, other) in swings.iter_mut().zip(sum.swings(&sides[1], sum.least(&sides[1])?.1)) {
+    /// For each block, how far the choice of its fact alone moves the sum of the weights: the more of what it does in
+    /// the repair with the least sum and in that with the greatest.
+    pub fn swings(&self, weights: &[i128]) -> Result<Vec<(Block, f64)>> {
+        let (sum, negated) = (self.sum(), Vec::from_iter(weights.iter().map(|weight| weight.saturating_neg())));
+        let mut swings = sum.swings(weights, sum.least(weights)?.1);
+        for (swing, other) in swings.iter_mut().zip(sum.swings(weights, sum.least(&negated)?.1)) {
             swing.1 = swing.1.max(other.1);
         }
         Ok(swings)

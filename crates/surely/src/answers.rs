@@ -1,0 +1,133 @@
+//! What a query is asked for, and what it gives back.
+
+use std::fmt;
+use std::time::Duration;
+
+use crate::error::counted;
+use crate::run::finish::Standing;
+use crate::{Class, Rows};
+
+/// Which answers to show.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Show {
+    /// Those that every repair has.
+    #[default]
+    Certain,
+    /// Those that some repair has.
+    Possible,
+    /// The possible ones, with a last column `status`: `certain`, `possible` or `undecided`.
+    All,
+}
+
+/// How answers are decided. Every method is exact; a forced one that does not apply is an error.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The cheapest one that applies.
+    #[default]
+    Auto,
+    /// The first-order method, for the class FO.
+    Fo,
+    /// The polynomial method, for the classes FO and P.
+    Ptime,
+    /// Search among the witnesses, for any query.
+    Sat,
+    /// Every repair in turn, up to 2²⁰ of them.
+    Enumerate,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(["auto", "fo", "ptime", "sat", "enumerate"][*self as usize])
+    }
+}
+
+/// The options of one query. Start from [`Options::default`], and set the fields that matter.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Which answers to show.
+    pub answers: Show,
+    /// How to decide them.
+    pub method: Method,
+    /// When to stop searching, and leave the remaining answers undecided.
+    pub timeout: Option<Duration>,
+    /// The `postgres://` or `sc://` URL of an engine that holds the tables and is to do the work.
+    pub engine: Option<String>,
+    /// Whether to count the answers that are in doubt, shown or not: see [`Answers::doubtful`].
+    pub check: bool,
+}
+
+/// The result of a query. It displays as a one-line summary.
+#[derive(Clone, Debug)]
+pub struct Answers {
+    pub(crate) rows: Rows,
+    pub(crate) class: Class,
+    pub(crate) method: Method,
+    pub(crate) show: Show,
+    /// By [`Standing`], before any `LIMIT`.
+    pub(crate) counts: [usize; 4],
+    pub(crate) doubtful: Option<usize>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) ties: usize,
+    pub(crate) fetched: Option<usize>,
+}
+
+impl Answers {
+    /// The answers, sorted by all their columns unless the query has an `ORDER BY`.
+    pub fn rows(&self) -> &Rows {
+        &self.rows
+    }
+
+    /// The query's class.
+    pub fn class(&self) -> Class {
+        self.class
+    }
+
+    /// The method that ran. The rows may allow a cheaper one than the class promises.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// How many answers the timeout left undecided. Unless it is zero, the rows may be incomplete.
+    pub fn undecided(&self) -> usize {
+        self.counts[Standing::Undecided as usize]
+    }
+
+    /// With [`Options::check`]: how many possible answers are not certain, or have a range wider than one value.
+    pub fn doubtful(&self) -> Option<usize> {
+        self.doubtful
+    }
+
+    /// With [`Options::engine`]: how many rows came from the engine.
+    pub fn fetched(&self) -> Option<usize> {
+        self.fetched
+    }
+
+    /// What the user should know about the data, such as NULLs in a key.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl fmt::Display for Answers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [certain, possible, _, undecided] = self.counts;
+        match self.show {
+            Show::Certain => f.write_str(&counted(certain, "certain answer"))?,
+            Show::Possible => f.write_str(&counted(certain + possible, "possible answer"))?,
+            Show::All => write!(f, "{}, of {} possible", counted(certain, "certain answer"), certain + possible)?,
+        }
+        if undecided > 0 {
+            write!(f, ", {undecided} undecided")?;
+        }
+        if self.ties > 0 {
+            write!(f, "; {} left in conflict by the preference", counted(self.ties, "tie"))?;
+        }
+        if let Some(fetched) = self.fetched {
+            write!(f, "; {} fetched", counted(fetched, "row"))?;
+        }
+        write!(f, "; class {}, method {}", self.class, self.method)
+    }
+}

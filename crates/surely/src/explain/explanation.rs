@@ -1,0 +1,185 @@
+//! The explanation of one answer, as text and as JSON.
+
+use std::fmt;
+
+use serde_json::{Value, json};
+use surely_theory::drawing::printable;
+
+use crate::Rows;
+use crate::error::counted;
+use crate::run::finish::Standing;
+
+/// The most rows that the text lists in one place.
+const SHOWN: usize = 12;
+
+/// A row of a table.
+#[derive(Clone, Debug)]
+pub(super) struct Row {
+    pub table: String,
+    /// As in `id = 7`; and the other columns that the query reads.
+    pub key: String,
+    pub rest: String,
+    pub source: String,
+    pub unit: &'static str,
+    pub line: usize,
+}
+
+/// Some rows, and how many more there are.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Choices(pub Vec<Row>, pub usize);
+
+/// Under the choices, the rows give the answer.
+#[derive(Clone, Debug)]
+pub(super) struct Case {
+    pub choices: Choices,
+    pub rows: Choices,
+    /// Whether it also needs some contested rows not to be kept.
+    pub needs_absence: bool,
+}
+
+/// One end of an aggregate's range.
+#[derive(Clone, Debug)]
+pub(super) struct Bound {
+    pub column: String,
+    pub value: Option<String>,
+    /// `None` if time ran out, so that the value is only a bound.
+    pub choices: Option<Choices>,
+}
+
+/// Why an answer is certain, merely possible or impossible. It displays as text.
+#[derive(Clone, Debug)]
+pub struct Explanation {
+    pub(super) answer: String,
+    pub(super) standing: Standing,
+    pub(super) disappears: Option<Choices>,
+    pub(super) appears: Option<Choices>,
+    /// For a certain answer: cases that cover every repair, and how many more there are.
+    pub(super) cases: (Vec<Case>, usize),
+    pub(super) bounds: Vec<Bound>,
+    pub(super) repair: Option<Vec<(String, Rows)>>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Explanation {
+    /// `certain`, `possible`, `impossible`, or `undecided` if time ran out.
+    pub fn status(&self) -> &'static str {
+        self.standing.word()
+    }
+
+    /// Whether there was time enough.
+    pub fn is_decided(&self) -> bool {
+        self.standing != Standing::Undecided
+    }
+
+    /// If asked for, a whole repair without the answer: each table of the query with all its columns. There is none
+    /// for a certain answer; for a certain group, it is a repair that reaches the first bound.
+    pub fn repair(&self) -> Option<&[(String, Rows)]> {
+        self.repair.as_deref()
+    }
+
+    /// What the user should know about the data.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// One object with `answer` and `status`, and `disappears`, `appears`, `cases` or `bounds` where they apply.
+    pub fn to_json(&self) -> String {
+        let rows = |Choices(rows, more): &Choices| {
+            let row = |row: &Row| json!({ "table": row.table, "key": row.key, "values": row.rest, "source": row.source, "line": row.line });
+            json!({ "rows": Value::from_iter(rows.iter().map(row)), "omitted": more })
+        };
+        let mut object = json!({ "answer": self.answer, "status": self.status() });
+        for (name, choices) in [("disappears", &self.disappears), ("appears", &self.appears)] {
+            choices.iter().for_each(|choices| object[name] = rows(choices));
+        }
+        if !self.cases.0.is_empty() {
+            let case = |case: &Case| json!({ "if": rows(&case.choices), "witness": rows(&case.rows), "needs_absence": case.needs_absence });
+            (object["cases"], object["omitted_cases"]) = (self.cases.0.iter().map(case).collect(), self.cases.1.into());
+        }
+        if !self.bounds.is_empty() {
+            let bound = |bound: &Bound| json!({ "column": bound.column, "value": bound.value, "if": bound.choices.as_ref().map(rows) });
+            object["bounds"] = self.bounds.iter().map(bound).collect();
+        }
+        format!("{object:#}\n")
+    }
+}
+
+fn list(f: &mut fmt::Formatter, indent: &str, Choices(rows, more): &Choices, as_choices: bool) -> fmt::Result {
+    for Row { table, key, rest, source, unit, line } in rows.iter().take(SHOWN) {
+        let values = if rest.is_empty() { String::new() } else { format!(" ({rest})") };
+        let verb = if !as_choices {
+            "on"
+        } else if *unit == "line" {
+            "is the row on"
+        } else {
+            "is"
+        };
+        let name = if key.is_empty() { table.clone() } else { format!("{table} {key}") };
+        writeln!(f, "{indent}{}", printable(&format!("{name} {verb} {unit} {line} of {source}{values}")))?;
+    }
+    match rows.len().saturating_sub(SHOWN) + more {
+        0 => Ok(()),
+        more => writeln!(f, "{indent}and {more} more"),
+    }
+}
+
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let verdict = match self.standing {
+            Standing::Certain => "is certain: every repair has it",
+            Standing::Possible => "is possible, but not certain",
+            Standing::Out => "is impossible: no repair has it",
+            Standing::Undecided => "is undecided: time ran out",
+        };
+        writeln!(f, "{} {verdict}.", printable(&self.answer))?;
+        for (verb, choices) in [("disappears", &self.disappears), ("appears", &self.appears)] {
+            if let Some(choices) = choices {
+                writeln!(f, "\nIt {verb} if")?;
+                list(f, "  ", choices, true)?;
+            }
+        }
+        match &self.cases.0[..] {
+            [] => {}
+            [only] if only.choices.0.is_empty() && !only.needs_absence => {
+                writeln!(f, "\nThese rows give it, and no conflict can change that:")?;
+                list(f, "  ", &only.rows, false)?;
+            }
+            cases => {
+                writeln!(
+                    f,
+                    "\nNo rows prove it alone, but every repair falls under one of {}.",
+                    counted(cases.len() + self.cases.1, "case")
+                )?;
+                for case in cases.iter().take(SHOWN) {
+                    writeln!(f, "\nIf")?;
+                    list(f, "  ", &case.choices, true)?;
+                    if case.needs_absence {
+                        writeln!(f, "  the repair keeps no row that the outer join or negation would match")?;
+                    }
+                    writeln!(f, "then it follows from")?;
+                    list(f, "  ", &case.rows, false)?;
+                }
+                if cases.len() + self.cases.1 > SHOWN {
+                    writeln!(f, "\nand {} more.", cases.len() + self.cases.1 - SHOWN)?;
+                }
+            }
+        }
+        for Bound { column, value, choices } in &self.bounds {
+            let statement = printable(&format!("{column} is {}", value.as_deref().unwrap_or("NULL")));
+            match choices {
+                None => writeln!(
+                    f,
+                    "\n{statement} at the furthest; time ran out before a repair was found that reaches it."
+                )?,
+                Some(choices) if choices.0.is_empty() => {
+                    writeln!(f, "\n{statement}, whichever rows are the true ones.")?
+                }
+                Some(choices) => {
+                    writeln!(f, "\n{statement} if")?;
+                    list(f, "  ", choices, true)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

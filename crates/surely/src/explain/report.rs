@@ -1,0 +1,199 @@
+//! One self-contained HTML page: the answers, the rival rows behind the doubtful ones, and the attack graph.
+//!
+//! It has no script, and every text from the user passes through `escape`.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::{DataType, Float64Type};
+use surely_solve::{Block, Control};
+use surely_theory::drawing::{Drawing, escape};
+
+use super::doubts::Doubts;
+use super::sheet::Sheet;
+use crate::classify::Verdict;
+use crate::error::counted;
+use crate::output::cells::text;
+use crate::plan::Plan;
+use crate::run::load::Care;
+use crate::run::{self, Compiled, ranges};
+use crate::{Answers, Method, Options, Result, Show};
+
+/// The most doubtful answers, and the most others, that the page shows.
+const ANSWERS: usize = 500;
+/// The most conflicts for one answer, rows for one conflict, and characters for one cell.
+const CONFLICTS: usize = 5;
+const RIVALS: usize = 8;
+const CHARACTERS: usize = 300;
+
+pub(crate) fn report(query: &str, plan: Plan, options: &Options, control: &Control) -> Result<(Answers, String)> {
+    let options = Options { answers: Show::All, ..options.clone() };
+    // The page is made from the witnesses. Another method that is forced must still run, or refuse.
+    let forced = (!matches!(options.method, Method::Auto | Method::Sat))
+        .then(|| run::answer(plan.clone(), &options, control))
+        .transpose()?;
+    let compiled = Compiled::new(plan)?;
+    let (plan, verdict) = (&compiled.plan, Verdict::of(&compiled));
+    let (prepared, lineage) = compiled.prepare(Care { merge: true, keep_all: true, count: false }, control)?;
+    let doubts = Doubts::of(&prepared, lineage)?;
+    let answers = forced.map_or_else(|| prepared.finish(&doubts.decided, verdict.class, &options), Ok)?;
+    let mut page = format!(
+        "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<title>Surely report</title>\n\
+         <style>\n{}</style>\n</head>\n<body>\n<h1>Which answers hold whichever row is the true one</h1>\n<pre>{}</pre>\n<p><strong>{}.</strong></p>\n\
+         <p class=\"note\">Rows with the same key are rivals, and only one of them can be true. An answer is <span class=\"certain\">certain</span> \
+         if it holds for every choice among rivals, and <span class=\"possible\">possible</span> if it holds for some.</p>\n",
+        include_str!("report.css"),
+        Vec::from_iter(query.trim().lines().map(|line| escape(&line.replace('\t', "    ")))).join("\n"),
+        escape(&answers.to_string()),
+    );
+    answers.warnings().iter().for_each(|warning| _ = writeln!(page, "<p class=\"warning\">{}</p>", escape(warning)));
+    let (doubtful, settled): (Vec<u32>, Vec<u32>) =
+        doubts.decided.shown(plan, Show::All)?.into_iter().partition(|&row| doubts.is_doubtful(row as usize));
+    let first = |rows: &[u32]| rows[..rows.len().min(ANSWERS)].to_vec();
+    let table = Table::new(&doubts, [first(&doubtful), first(&settled)].concat())?;
+    for (title, all, start) in [("In doubt", &doubtful, 0), ("Beyond doubt", &settled, doubtful.len().min(ANSWERS))] {
+        let _ = writeln!(page, "<h2>{title}: {}</h2>", counted(all.len(), "answer"));
+        if all.len() > ANSWERS {
+            let _ = writeln!(
+                page,
+                "<p class=\"note\">Showing the first {ANSWERS} of {}. Write CSV or Parquet for all of them.</p>",
+                all.len()
+            );
+        }
+        if !all.is_empty() {
+            table.write(start..start + all.len().min(ANSWERS), &mut page)?;
+        }
+    }
+    let _ =
+        writeln!(page, "<h2>The query is {}</h2>\n<p>The reason: {}.</p>", verdict.class, escape(&verdict.reason()));
+    if let Ok(query) = &verdict.query {
+        page += &Drawing::attack_graph(query).svg().replace(" xmlns=\"http://www.w3.org/2000/svg\"", "");
+    }
+    Ok((answers, page + "</body>\n</html>\n"))
+}
+
+/// The answers that are shown.
+struct Table<'a> {
+    doubts: &'a Doubts<'a>,
+    rows: Vec<u32>,
+    columns: Vec<ArrayRef>,
+    /// After the greatest value of each numeric range: each row's bar, as its start and its width in percent.
+    bars: BTreeMap<usize, Vec<Option<(f64, f64)>>>,
+}
+
+fn cell(values: &ArrayRef, row: usize, marked: bool) -> Result<String> {
+    let shown = text(values, row)?.map_or("<span class=\"null\">NULL</span>".into(), |text| {
+        match text.char_indices().nth(CHARACTERS) {
+            Some((end, _)) => escape(&text[..end]) + "…",
+            None => escape(&text),
+        }
+    });
+    let class = if values.data_type().is_numeric() { " class=\"number\"" } else { "" };
+    Ok(if marked { format!("<td{class}><mark>{shown}</mark></td>") } else { format!("<td{class}>{shown}</td>") })
+}
+
+fn heading(name: &str, values: &ArrayRef) -> String {
+    format!("<th{}>{}</th>", if values.data_type().is_numeric() { " class=\"number\"" } else { "" }, escape(name))
+}
+
+impl<'a> Table<'a> {
+    fn new(doubts: &'a Doubts<'a>, rows: Vec<u32>) -> Result<Self> {
+        let columns: Vec<ArrayRef> =
+            doubts.decided.columns.iter().map(|column| column.values(&rows)).collect::<Result<_>>()?;
+        let sides = doubts.prepared.compiled.plan.aggregation.as_ref().map_or(Vec::new(), ranges::sides);
+        let mut bars = BTreeMap::new();
+        for place in
+            (0..sides.len()).filter(|&place| sides[place] == Some(1) && columns[place].data_type().is_numeric())
+        {
+            let [least, greatest] =
+                [place - 1, place].map(|place| crate::column::cast(&columns[place], &DataType::Float64));
+            let (least, greatest) = (least?, greatest?);
+            let ends: Vec<Option<(f64, f64)>> = least
+                .as_primitive::<Float64Type>()
+                .iter()
+                .zip(greatest.as_primitive::<Float64Type>())
+                .map(|(a, b)| a.zip(b))
+                .collect();
+            let (low, high) =
+                ends.iter().flatten().fold((0.0f64, 0.0f64), |(low, high), ends| (low.min(ends.0), high.max(ends.1)));
+            let share = |length: f64| if high > low { 98.0 * length / (high - low) } else { 0.0 };
+            bars.insert(place, ends.iter().map(|ends| ends.map(|(a, b)| (share(a - low), share(b - a)))).collect());
+        }
+        Ok(Table { doubts, rows, columns, bars })
+    }
+
+    fn write(&self, range: std::ops::Range<usize>, page: &mut String) -> Result<()> {
+        *page += "<div class=\"scroll\"><table class=\"answers\">\n<thead><tr>";
+        for (place, name) in self.doubts.prepared.compiled.plan.result_names().iter().enumerate() {
+            *page += &heading(name, &self.columns[place]);
+            page.extend(self.bars.get(&place).map(|_| "<th>range</th>"));
+        }
+        *page += "<th>status</th><th></th></tr></thead>\n<tbody>\n";
+        for (i, row) in range.map(|i| (i, self.rows[i] as usize)) {
+            *page += "<tr class=\"answer\">";
+            for (place, values) in self.columns.iter().enumerate() {
+                *page += &cell(values, i, false)?;
+                page.extend(self.bars.get(&place).map(|bars| match bars[i] {
+                    Some((start, width)) => {
+                        let kind = if width == 0.0 { "bar point" } else { "bar" };
+                        format!("<td><div class=\"track\"><div class=\"{kind}\" style=\"left:{start:.1}%;width:{width:.1}%\"></div></div></td>")
+                    }
+                    None => "<td></td>".into(),
+                }));
+            }
+            let rivals = if self.doubts.is_doubtful(row) { self.rivals(row, i < 5)? } else { String::new() };
+            let _ = writeln!(
+                page,
+                "<td class=\"{0}\">{0}</td><td>{rivals}</td></tr>",
+                self.doubts.decided.standing(row, Show::All).word()
+            );
+        }
+        *page += "</tbody></table></div>\n";
+        Ok(())
+    }
+
+    /// The weightiest conflicts behind one answer.
+    fn rivals(&self, row: usize, open: bool) -> Result<String> {
+        let mut blocks: Vec<(Block, f64)> = self.doubts.blocks(row)?.into_iter().collect();
+        blocks.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let part = if blocks.len() > CONFLICTS { format!(", of which {CONFLICTS} are shown") } else { String::new() };
+        let mut html = format!(
+            "<details{}><summary>{}{part}</summary>",
+            if open { " open" } else { "" },
+            counted(blocks.len(), "conflict")
+        );
+        for &(block, impact) in blocks.iter().take(CONFLICTS) {
+            let sheet =
+                Sheet::of_blocks(self.doubts, self.doubts.prepared.table_of(block), &[(block, (impact, 1))], false, 1)?;
+            let _ =
+                write!(html, "<table class=\"rivals\"><caption>{}</caption><tr><th>source</th>", escape(&sheet.table));
+            html.extend(sheet.names.iter().zip(&sheet.values).map(|(name, values)| heading(name, values)));
+            for (listed, rival) in sheet
+                .listed
+                .iter()
+                .flat_map(|listed| listed.rows.clone().map(move |rival| (listed, rival)))
+                .take(RIVALS)
+            {
+                let _ = write!(
+                    html,
+                    "</tr><tr><td class=\"note\">{}, {} {}</td>",
+                    escape(&sheet.sources[rival]),
+                    sheet.unit,
+                    sheet.lines[rival]
+                );
+                for (column, values) in sheet.values.iter().enumerate() {
+                    html += &cell(values, rival, listed.differs.contains(&column))?;
+                }
+            }
+            html.extend(
+                (sheet.lines.len() > RIVALS)
+                    .then(|| format!("</tr><tr><td class=\"note\">and {} more</td>", sheet.lines.len() - RIVALS)),
+            );
+            html += "</tr></table>";
+        }
+        Ok(html + "</details>")
+    }
+}

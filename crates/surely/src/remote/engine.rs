@@ -1,0 +1,325 @@
+//! Answers a query inside an engine, fetching only what must be decided here.
+
+use std::collections::HashMap;
+
+use arrow::array::AsArray;
+use arrow::datatypes::{DataType, Int64Type};
+use datafusion_expr::Expr;
+use surely_solve::columns::{Bits, Codes};
+use surely_solve::sat::{Question, Status};
+use surely_solve::{Blocks, Control, Formula, Label, Lineage, Relation};
+use surely_theory::{Query, Var};
+
+use super::{Engine, Listed, connect, found};
+use crate::bind::{self, Data};
+use crate::catalog::Catalog;
+use crate::classify::Verdict;
+use crate::column::{Column, codes_of, distinct_rows, joined, scale};
+use crate::conjunction::Conjunction;
+use crate::error::counted;
+use crate::output::cells::text;
+use crate::plan::Aggregation;
+use crate::program::type_of;
+use crate::rewrite::sql::{self, Statement};
+use crate::rewrite::{FirstOrder, selected_keys, with_null_keys};
+use crate::run::grouping::{Bag, Grouped};
+use crate::run::{self, Compiled, Decided, rivals, sets};
+use crate::source::logical_type;
+use crate::{Answers, Class, Error, Method, Options, Result};
+
+struct Remote<'a> {
+    engine: &'a dyn Engine,
+    compiled: &'a Compiled,
+    options: &'a Options,
+    control: &'a Control,
+    fetched: usize,
+}
+
+pub(crate) fn answer(
+    url: &str,
+    query: &str,
+    declarations: &Catalog,
+    options: &Options,
+    control: &Control,
+) -> Result<Answers> {
+    let engine = connect(url, control)?;
+    let mut listed = engine.list(control)?;
+    // Tables of other databases are not listed, but can be named.
+    for name in bind::table_names(query).iter().map(String::as_str).chain(declarations.named_in_options()) {
+        let is_listed = |table: &Listed| {
+            [Some(&table.name), table.alias.as_ref()].iter().flatten().any(|own| own.eq_ignore_ascii_case(name))
+        };
+        if name.contains('.') && engine.dialect() == sql::Dialect::Spark && !listed.iter().any(is_listed) {
+            listed.push(Listed {
+                name: name.into(),
+                alias: None,
+                path: name.split('.').map(String::from).collect(),
+                key: Vec::new(),
+            });
+        }
+    }
+    let catalog = declarations.over(listed.into_iter().map(|table| found(&engine, table)).collect());
+    catalog.check_options()?;
+    let compiled = Compiled::new(bind::bind(query, &catalog, Data::Needed, control)?)?;
+    let verdict = Verdict::of(&compiled);
+    compiled.check_method(options.method, &verdict)?;
+    control.begin(format!("waiting for {}", engine.label()), 0);
+    let mut remote = Remote { engine: &*engine, compiled: &compiled, options, control, fetched: 0 };
+    let decided = match &compiled.plan.aggregation {
+        Some(aggregation) => remote.ranges(aggregation)?,
+        None => remote.sets(&verdict)?,
+    };
+    let (notes, ties) = remote.check_tables()?;
+    let mut answers = run::finish::finish(&compiled.plan, &decided, verdict.class, options, control)?;
+    answers.warnings.splice(..0, compiled.plan.notes.iter().cloned().chain(notes));
+    (answers.ties, answers.fetched) = (ties, Some(remote.fetched));
+    Ok(answers)
+}
+
+impl Remote<'_> {
+    fn statement(&self) -> Statement<'_> {
+        Statement::new(&self.compiled.plan, self.engine.dialect())
+    }
+
+    fn fetch(&mut self, sql: &str, types: &[DataType]) -> Result<Vec<Column>> {
+        let batches = self.engine.fetch(sql, types, self.control)?;
+        self.fetched += batches.iter().map(|batch| batch.num_rows()).sum::<usize>();
+        let column = |(i, data_type)| {
+            Ok(joined(&Vec::from_iter(batches.iter().map(|batch| batch.column(i).clone())), data_type)?.into())
+        };
+        types.iter().enumerate().map(column).collect()
+    }
+
+    /// The one row of a statement that counts: a number, and perhaps an example.
+    fn count(&self, sql: &str, with_example: bool) -> Result<(usize, String)> {
+        let batches = self.engine.fetch(
+            sql,
+            &[DataType::Int64, DataType::Utf8View][..1 + usize::from(with_example)],
+            self.control,
+        )?;
+        let row = batches
+            .iter()
+            .find(|batch| batch.num_rows() > 0)
+            .ok_or_else(|| Error::data(format!("{}: a count gave no row", self.engine.label())))?;
+        Ok((
+            row.column(0).as_primitive::<Int64Type>().value(0) as usize,
+            text(row.column(row.num_columns() - 1), 0)?.unwrap_or_default(),
+        ))
+    }
+
+    /// Checks what is declared consistent, and counts NULL keys and ties, as a local run does.
+    fn check_tables(&self) -> Result<(Vec<String>, usize)> {
+        let (mut notes, mut ties) = (Vec::new(), 0);
+        for table in self.compiled.plan.tables.iter().filter(|table| table.key.is_some()) {
+            if !table.nulls_match && !table.key().is_empty() {
+                let (nulls, _) = self.count(&self.statement().count_nulls(table, table.key())?, false)?;
+                notes.extend((nulls > 0).then(|| rivals::null_key_note(table, nulls)));
+            }
+            if table.consistent || !table.prefer.is_empty() {
+                let (conflicts, example) = self.count(&self.statement().count_conflicts(table)?, true)?;
+                if table.consistent && conflicts > 0 {
+                    let (name, keys) = (&table.name, counted(conflicts, "key"));
+                    return Err(Error::data(format!(
+                        "{name} is declared consistent, but has rival rows under {keys}, such as ({example})"
+                    )));
+                }
+                ties += conflicts;
+            }
+        }
+        Ok((notes, ties))
+    }
+
+    /// Of some key columns, by table, those that hold a NULL.
+    fn with_nulls(&self, columns: Vec<(usize, usize)>) -> Result<Vec<(usize, usize)>> {
+        let has_nulls = |(table, column): (usize, usize)| {
+            let (nulls, _) =
+                self.count(&self.statement().count_nulls(&self.compiled.plan.tables[table], &[column])?, false)?;
+            Ok((nulls > 0).then_some((table, column)))
+        };
+        columns.into_iter().map(has_nulls).filter_map(Result::transpose).collect()
+    }
+
+    fn sets(&mut self, verdict: &Verdict) -> Result<Decided> {
+        let (compiled, dialect, question) = (self.compiled, self.engine.dialect(), self.options.question());
+        let plan = &compiled.plan;
+        if compiled.conjunctions.is_empty() {
+            let columns = plan.types.iter().map(|data_type| arrow::array::new_empty_array(data_type).into());
+            return Ok(Decided::of_set(columns.collect(), Vec::new(), Method::Sat));
+        }
+        let first_order = FirstOrder::of(compiled)
+            .filter(|_| verdict.class == Class::Fo && matches!(self.options.method, Method::Auto | Method::Fo));
+        if let Some(first_order) = first_order
+            && self.with_nulls(first_order.assumed.clone())?.is_empty()
+        {
+            let mut columns = self.fetch(
+                &sql::first_order::statement(plan, &first_order, dialect, Some(question))?,
+                &[&plan.types[..], &[DataType::Int64]].concat(),
+            )?;
+            let is_certain = ones(columns.pop())?;
+            return by_rows(&columns, &is_certain, question, Method::Fo);
+        }
+        let conjunction = Some(&compiled.conjunctions[0]).filter(|_| verdict.class != Class::Unclassified);
+        let working = conjunction
+            .map(|own| Ok::<_, Error>(with_null_keys(own, plan, &self.with_nulls(selected_keys(own, plan))?)))
+            .transpose()?;
+        let method = sets::choose(self.options.method, working.as_ref())?;
+        let direct = conjunction.zip(working).filter(|_| matches!(method, Method::Fo | Method::Ptime));
+        let variables = direct.iter().flat_map(|(own, _)| own.variables.iter().filter(|variable| variable.is_needed()));
+        let extra: Vec<&Expr> = variables.map(|variable| &variable.members[0].1).collect();
+        let extra_types =
+            extra.iter().map(|expr| Ok(logical_type(&type_of(expr, plan)?))).collect::<Result<Vec<_>>>()?;
+        let (mut columns, facts, mut lineage) = self.witnesses(&extra, [plan.types.clone(), extra_types].concat())?;
+        let values = codes_of(&columns.split_off(plan.types.len()))?;
+        if let Some((conjunction, query)) = direct {
+            return by_rows(
+                &columns,
+                &self.decide_directly(conjunction, &query, values, &facts, &lineage.blocks, method)?,
+                Question::Both,
+                method,
+            );
+        }
+        let (columns, formulas) = sets::grouped(&columns, facts[0].len(), &facts, &mut lineage)?;
+        Ok(Decided::of_set(columns, sets::statuses(&lineage, &formulas, method, question, self.control)?, method))
+    }
+
+    /// Which witnesses belong to a certain answer. The atoms' relations are the projections of the open witnesses.
+    fn decide_directly(
+        &self,
+        conjunction: &Conjunction,
+        query: &Query,
+        values: Vec<Codes>,
+        facts: &[Codes],
+        blocks: &Blocks,
+        method: Method,
+    ) -> Result<Bits> {
+        let vars = (0..conjunction.variables.len())
+            .filter(|&var| conjunction.variables[var].is_needed())
+            .map(|var| Label::Var(Var(var)));
+        let all = Relation::new(
+            facts[0].len(),
+            vars.zip(values).chain((0..).map(Label::Fact).zip(facts.iter().cloned())).collect(),
+        );
+        let mut is_certain = all.clean();
+        let open = all.filter(&is_certain.complement());
+        let atoms = query.atoms.iter().enumerate().map(|(atom, shape)| {
+            let own = open
+                .project(|label| {
+                    label == Label::Fact(atom) || matches!(label, Label::Var(var) if shape.vars().contains(&var))
+                })
+                .distinct();
+            let mut order: Vec<u32> = (0..own.len() as u32).collect();
+            order.sort_by_key(|&row| own[Label::Fact(atom)][row as usize].wrapping_sub(1));
+            own.take(&order)
+        });
+        let (certain, _) =
+            sets::directly(query, &Vec::from_iter(atoms), blocks, method, Question::Certain, self.control)?;
+        is_certain.combine(&all.matching(&certain), |a, b| a | b);
+        Ok(is_certain)
+    }
+
+    /// The columns of values, the columns of facts, and the blocks that those come from.
+    fn witnesses(&mut self, extra: &[&Expr], mut types: Vec<DataType>) -> Result<(Vec<Column>, Vec<Codes>, Lineage)> {
+        let (plan, values) = (&self.compiled.plan, types.len());
+        types.resize(values + sql::witnesses::width(plan), DataType::Utf8View);
+        let mut columns = self.fetch(&sql::witnesses::statement(plan, extra, self.engine.dialect())?, &types)?;
+        let names = columns.split_off(values).iter().map(Column::array).collect::<Result<Vec<_>>>()?;
+        // Sorted, so that the numbering does not depend on the order in which the rows came.
+        let parse = |name| {
+            let [table, size, nth, key] = <[&str; 4]>::try_from(Vec::from_iter(str::splitn(name, 4, ':'))).ok()?;
+            Some(((table, key, size.parse::<u32>().ok()?), nth.parse::<u32>().ok()?.checked_sub(1)?))
+        };
+        let mut known: Vec<_> = names
+            .iter()
+            .flat_map(|names| names.as_string_view().iter().flatten())
+            .filter_map(parse)
+            .map(|fact| fact.0)
+            .collect();
+        known.sort_unstable();
+        known.dedup();
+        let mut blocks = Blocks::default();
+        let firsts: HashMap<_, u32> = known.into_iter().map(|block| (block, blocks.add(block.2 as usize).0)).collect();
+        let number = |name| parse(name).filter(|(block, nth)| *nth < block.2).map(|(block, nth)| firsts[&block] + nth);
+        let facts = names.iter().map(|names| {
+            names.as_string_view().iter().map(|name| name.map_or(Some(0), number)).collect::<Option<Codes>>()
+        });
+        let facts = facts
+            .collect::<Option<_>>()
+            .ok_or_else(|| Error::data(format!("{}: the result is malformed", self.engine.label())))?;
+        let lineage = Lineage::new(blocks);
+        if self.options.method == Method::Enumerate {
+            run::check_enumerable(&lineage)?;
+        }
+        Ok((columns, facts, lineage))
+    }
+
+    fn ranges(&mut self, aggregation: &Aggregation) -> Result<Decided> {
+        let (compiled, plan) = (self.compiled, &self.compiled.plan);
+        // An offset is applied here, so the statement must not apply it too.
+        let with_status = self.options.question() != Question::Certain || plan.offset > 0;
+        if self.options.method == Method::Auto && sql::ranges::obstacle(compiled, with_status).is_none() {
+            let mut types = plan
+                .result
+                .map_or(Vec::new(), |result| plan.occurrences[result].types.iter().map(logical_type).collect());
+            types.extend(with_status.then_some(DataType::Int64));
+            let mut columns =
+                self.fetch(&sql::ranges::statement(compiled, self.engine.dialect(), with_status)?, &types)?;
+            let is_certain = if with_status { ones(columns.pop())? } else { Bits::all(columns[0].len()) };
+            let statuses = (0..is_certain.bound())
+                .map(|row| Status { certain: Some(is_certain.has(row)), possible: Some(true) })
+                .collect();
+            return run::ranges::from_columns(aggregation, columns, statuses, Method::Fo);
+        }
+        let mut types = plan.types[..aggregation.groups].to_vec();
+        for (aggregate, argument) in aggregation.aggregates.iter().zip(&plan.types[aggregation.groups..]) {
+            let is_summed = !aggregate.distinct
+                && !matches!(
+                    aggregate.function,
+                    surely_solve::range::Function::Minimum | surely_solve::range::Function::Maximum
+                );
+            let total = match argument {
+                _ if !is_summed => argument.clone(),
+                _ if aggregate.counts => DataType::Int64,
+                _ if argument.is_floating() => DataType::Float64,
+                _ => DataType::Decimal128(38, scale(argument)),
+            };
+            types.extend([total, DataType::Int64]);
+        }
+        let (columns, facts, mut lineage) = self.witnesses(&[], types)?;
+        let formulas: Vec<Formula> = lineage.add_rows(facts[0].len(), &facts);
+        let (keys, pairs) = columns.split_at(aggregation.groups);
+        let counts = pairs.chunks(2).map(|pair| {
+            Ok(pair[1].array()?.as_primitive::<Int64Type>().values().iter().map(|&count| count.into()).collect())
+        });
+        let column = |i: usize| Ok(keys.get(i).unwrap_or_else(|| &pairs[2 * (i - keys.len())]).clone());
+        let bag = Bag { formulas, column: &column, counts: Some(counts.collect::<Result<_>>()?) };
+        run::ranges::decide(
+            plan,
+            &Grouped::of(plan, bag, &mut lineage, self.control)?,
+            &lineage,
+            self.options,
+            self.control,
+        )
+    }
+}
+
+/// The rows at which a column of flags is 1.
+fn ones(flags: Option<Column>) -> Result<Bits> {
+    let flags = flags.map_or(Ok(arrow::array::new_empty_array(&DataType::Int64)), |flags| flags.array())?;
+    let values = flags.as_primitive::<Int64Type>();
+    Ok(Bits::from_fn(values.len(), |row| values.value(row) == 1))
+}
+
+/// The distinct rows. Each is possible, and certain if one of its copies is marked.
+fn by_rows(columns: &[Column], is_certain: &Bits, question: Question, method: Method) -> Result<Decided> {
+    let (numbers, firsts) = distinct_rows(&codes_of(columns)?, is_certain.bound());
+    let certain = numbers.take_then(&[], is_certain).set();
+    let status = |answer| Status {
+        certain: (question != Question::Possible).then(|| certain.has(answer)),
+        possible: Some(true),
+    };
+    Ok(Decided::of_set(
+        columns.iter().map(|column| column.take(&firsts)).collect::<Result<_>>()?,
+        (0..firsts.len()).map(status).collect(),
+        method,
+    ))
+}

@@ -1,0 +1,223 @@
+//! Turns the atoms of a conjunction into relations of integers, with equal codes for equal values.
+
+use datafusion_expr::Expr;
+use rayon::prelude::*;
+use surely_solve::columns::{Bits, Codes};
+use surely_solve::sieve::{Candidates, sift};
+use surely_solve::{Control, Label, Relation};
+use surely_theory::Var;
+
+use super::load::Loaded;
+use crate::Result;
+use crate::column::{Coded, Column, Meaning, joined, positions, scale};
+use crate::conjunction::{Conjunction, Variable};
+use crate::plan::{Plan, Ref};
+use crate::program::Program;
+
+/// Where the values of a conjunction's occurrences are.
+#[derive(Clone, Copy)]
+pub(crate) struct Data<'a> {
+    pub plan: &'a Plan,
+    pub tables: &'a [Loaded],
+    /// Inside a negation, the columns of its parameters and their number of rows.
+    pub parameters: (&'a [Column], usize),
+    pub control: &'a Control,
+}
+
+/// The relations of a conjunction's atoms, and what the codes of each variable mean.
+pub(crate) struct Atoms {
+    pub relations: Vec<Relation>,
+    pub meanings: Vec<Option<Meaning>>,
+}
+
+impl<'a> Data<'a> {
+    fn table(&self, occurrence: usize) -> Option<&'a Loaded> {
+        Some(&self.tables[self.plan.occurrences[occurrence].table?])
+    }
+
+    fn column(&self, reference: Ref) -> &'a Column {
+        self.table(reference.occurrence)
+            .map_or_else(|| &self.parameters.0[reference.column], |table| &table.columns[&reference.column])
+    }
+
+    /// An expression's value in each of `len` tuples, given each occurrence's row in them.
+    pub fn evaluate<'r>(&self, expr: &Expr, len: usize, rows: impl Fn(usize) -> &'r [u32] + Sync) -> Result<Column> {
+        match Ref::of(expr) {
+            Some(reference) => self.column(reference).take(rows(reference.occurrence)),
+            None => self.run(&Program::new(expr, self.plan)?, len, rows),
+        }
+    }
+
+    pub fn run<'r>(&self, program: &Program, len: usize, rows: impl Fn(usize) -> &'r [u32] + Sync) -> Result<Column> {
+        program.column(len, |input| (self.column(input), rows(input.occurrence)), self.control)
+    }
+
+    /// The rows of an atom that pass its filters and stand for a fact.
+    fn passing(&self, conjunction: &Conjunction, position: usize) -> Result<Bits> {
+        let atom = &conjunction.atoms[position];
+        let Some(table) = self.table(atom.occurrence) else {
+            let mut live = Bits::all(self.parameters.1);
+            for filter in &atom.filters {
+                let rows = live.rows();
+                let results = self.evaluate(filter, rows.len(), |_| &rows)?.coded()?.codes;
+                rows.iter()
+                    .zip(results.iter())
+                    .filter(|(_, code)| **code != TRUE)
+                    .for_each(|(&row, _)| live.remove(row as usize));
+            }
+            return Ok(live);
+        };
+        let mut live = table.clean.clone();
+        table.facts.items().iter().for_each(|&row| _ = live.insert(row as usize));
+        live.combine(table.passing(atom), |a, b| a & b);
+        Ok(live)
+    }
+
+    /// `row_label` says, for an atom's position, whether and how its relation carries row numbers.
+    pub fn atoms(
+        &self,
+        conjunction: &Conjunction,
+        row_label: &(dyn Fn(usize) -> Option<Label> + Sync),
+    ) -> Result<Atoms> {
+        let candidates = (0..conjunction.atoms.len())
+            .map(|atom| Ok(Candidates { live: self.passing(conjunction, atom)?, columns: Vec::new() }));
+        let mut candidates: Vec<Candidates> = candidates.collect::<Result<_>>()?;
+        let mut meanings = vec![None; conjunction.variables.len()];
+        let shared = conjunction.variables.iter().enumerate().filter(|(_, variable)| variable.is_shared());
+        // Small integers are their own codes. What they rule out need not be hashed or computed.
+        let (cheap, dear): (Vec<_>, Vec<_>) = shared.partition(|(_, variable)| self.as_numbers(variable).is_some());
+        for variables in [cheap, dear].into_iter().filter(|variables| !variables.is_empty()) {
+            for (var, variable) in variables {
+                self.control.check()?;
+                let (columns, meaning) = match self.as_numbers(variable) {
+                    Some(columns) => (columns, Meaning::Number(variable.data_type.clone())),
+                    None => self.code_together(variable, &mut candidates)?,
+                };
+                for ((atom, _), codes) in variable.one_per_atom().zip(columns) {
+                    if variable.strict && codes.has_zero() {
+                        candidates[*atom].live.combine(&Bits::from_values(&codes, |code| code != 0), |a, b| a & b);
+                    }
+                    candidates[*atom].columns.push((Var(var), codes));
+                }
+                meanings[var] = Some(meaning);
+            }
+            sift(&mut candidates);
+        }
+        // Where one atom has no row, the others' expressions are not to be evaluated, nor to fail.
+        if candidates.iter().any(|atom| atom.live.count() == 0) {
+            candidates.iter_mut().for_each(|atom| atom.live = Bits::none(atom.live.bound()));
+        }
+        let built = candidates
+            .into_par_iter()
+            .enumerate()
+            .map(|(atom, candidates)| self.relation(conjunction, atom, candidates, row_label(atom)));
+        let mut relations = Vec::new();
+        for (relation, own) in built.collect::<Result<Vec<_>>>()? {
+            relations.push(relation);
+            own.into_iter().for_each(|(var, meaning)| meanings[var] = Some(meaning));
+        }
+        Ok(Atoms { relations, meanings })
+    }
+
+    /// The members' columns, if they hold small numbers of one scale.
+    fn as_numbers(&self, variable: &Variable) -> Option<Vec<Codes>> {
+        let codes = variable.one_per_atom().map(|(_, member)| match self.column(Ref::of(member)?) {
+            Column::Coded(Coded { codes, meaning: Meaning::Number(own) })
+                if *own == variable.data_type
+                    || (own.is_numeric()
+                        && scale(own) == scale(&variable.data_type)
+                        && !variable.data_type.is_floating()) =>
+            {
+                Some(codes.clone())
+            }
+            _ => None,
+        });
+        codes.collect()
+    }
+
+    /// Codes the members' values at their live rows. Rows with a value that the smallest member lacks die.
+    fn code_together(&self, variable: &Variable, candidates: &mut [Candidates]) -> Result<(Vec<Codes>, Meaning)> {
+        let members = variable.one_per_atom().map(|(atom, member)| {
+            let rows = candidates[*atom].live.rows();
+            // A dictionary is coded in place of its rows.
+            Ok(match self.evaluate(member, rows.len(), |_| &rows)? {
+                Column::Coded(Coded { codes, meaning: Meaning::Position(values) }) if values.len() < rows.len() => {
+                    (*atom, rows, values, Some(codes))
+                }
+                column => (*atom, rows, column.array()?, None),
+            })
+        });
+        let members: Vec<_> = members.collect::<Result<_>>()?;
+        let mut order: Vec<usize> = (0..members.len()).collect();
+        order.sort_by_key(|&member| members[member].2.len());
+        let all = crate::column::canonical(joined(
+            &Vec::from_iter(order.iter().map(|&member| members[member].2.clone())),
+            &variable.data_type,
+        )?);
+        let stored = members[order[0]].2.len();
+        let (numbers, mut columns, mut offset) = (positions(&all, stored)?, vec![Codes::default(); members.len()], 0);
+        for member in order {
+            let (atom, rows, values, indices) = &members[member];
+            let (numbers, live) = (&numbers[offset..], &mut candidates[*atom].live);
+            let mut codes = vec![0; live.bound()];
+            for (i, &row) in rows.iter().enumerate() {
+                let position = indices.as_ref().map_or(Some(i), |indices| (indices[i] as usize).checked_sub(1));
+                match position.map_or(0, |position| numbers[position]) {
+                    code if code as usize > stored => live.remove(row as usize),
+                    code => codes[row as usize] = code,
+                }
+            }
+            columns[member] = Codes::new(codes, stored as u32);
+            offset += values.len();
+        }
+        Ok((columns, Meaning::Position(all.slice(0, stored))))
+    }
+
+    /// An atom's relation, and the meanings of the selected variables that only it has.
+    fn relation(
+        &self,
+        conjunction: &Conjunction,
+        atom: usize,
+        candidates: Candidates,
+        row_label: Option<Label>,
+    ) -> Result<(Relation, Vec<(usize, Meaning)>)> {
+        let Candidates { mut live, columns } = candidates;
+        let (mut contested, mut facts) = (Vec::new(), Vec::new());
+        if let Some(table) = self.table(conjunction.atoms[atom].occurrence) {
+            let rows = table.facts.items().iter().zip(table.first_fact..);
+            (contested, facts) = rows.filter(|(row, _)| live.has(**row as usize)).unzip();
+            live.combine(&table.clean, |a, b| a & b);
+        }
+        let len = contested.len() + live.count();
+        let mut all_facts = vec![0; len];
+        all_facts[..facts.len()].copy_from_slice(&facts);
+        let mut relation =
+            Relation::new(len, vec![(Label::Fact(atom), Codes::new(all_facts, facts.last().copied().unwrap_or(0)))]);
+        columns.iter().for_each(|(var, codes)| relation.push(Label::Var(*var), codes.take_then(&contested, &live)));
+        let rows = std::cell::LazyCell::new(|| {
+            Codes::new(live.map_after(&contested, |row| row as u32), live.bound().saturating_sub(1) as u32)
+        });
+        let mut meanings = Vec::new();
+        for (var, variable) in
+            conjunction.variables.iter().enumerate().filter(|(_, variable)| variable.selected && !variable.is_shared())
+        {
+            let Some(member) = variable.member_in(atom) else { continue };
+            let Coded { codes, meaning } = match Ref::of(member).map(|reference| self.column(reference)) {
+                Some(Column::Coded(coded)) => {
+                    Coded { codes: coded.codes.take_then(&contested, &live), meaning: coded.meaning.clone() }
+                }
+                _ => {
+                    let rows: &[u32] = &rows;
+                    self.evaluate(member, len, |_| rows)?.coded()?
+                }
+            };
+            relation.push(Label::Var(Var(var)), codes);
+            meanings.push((var, meaning));
+        }
+        row_label.into_iter().for_each(|label| relation.push(label, rows.clone()));
+        Ok((relation, meanings))
+    }
+}
+
+/// The code of `true`.
+pub(crate) const TRUE: u32 = 2;

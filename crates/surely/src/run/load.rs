@@ -1,0 +1,176 @@
+//! Loads the tables of a query: their columns, the rows that pass each atom's filters, and their contested facts.
+
+use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
+use std::sync::Arc;
+
+use datafusion_expr::Expr;
+use rayon::prelude::*;
+use surely_solve::columns::{Bits, Codes, Lists};
+use surely_solve::{Block, Blocks, Control, Fact};
+
+use super::rivals::{Rivals, first_of_each};
+use super::scan::{Scanned, scan};
+use crate::Result;
+use crate::column::Column;
+use crate::conjunction::{Atom, Conjunction, Observed};
+use crate::plan::{Plan, Ref};
+use crate::program::Program;
+
+/// How much care the method needs.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Care {
+    /// Make rivals that the query cannot tell apart one fact. The first-order method is faster without.
+    pub merge: bool,
+    /// Rows will be counted or written out, so even exact copies that compete with nothing must go.
+    pub count: bool,
+    /// Keep the columns that only filters read.
+    pub keep_all: bool,
+}
+
+pub(crate) struct Loaded {
+    pub columns: HashMap<usize, Column>,
+    /// Each distinct filter of an atom, and the rows that pass it.
+    filters: Vec<(usize, Vec<Expr>)>,
+    passing: Vec<Bits>,
+    pub rivals: Rivals,
+    /// The rows that every repair keeps. Of rivals that are one fact, that is the first.
+    pub clean: Bits,
+    /// For each contested block, the row that stands for each of its facts.
+    pub facts: Arc<Lists<u32>>,
+    /// For each contested block, its group among the rivals. Empty if they are the same.
+    groups: Vec<u32>,
+    first_block: u32,
+    pub first_fact: u32,
+}
+
+impl Loaded {
+    pub fn passing(&self, atom: &Atom) -> &Bits {
+        let position = self
+            .filters
+            .iter()
+            .position(|(occurrence, filter)| *occurrence == atom.occurrence && *filter == atom.filters);
+        &self.passing[position.unwrap_or_default()]
+    }
+
+    pub fn observed(&self) -> Observed {
+        Observed { consistent: self.facts.is_empty(), null_keys: self.rivals.null_keys.clone() }
+    }
+
+    pub fn blocks(&self) -> Range<u32> {
+        self.first_block..self.first_block + self.facts.len() as u32
+    }
+
+    /// All the rows of one of its contested blocks.
+    pub fn rows_of(&self, block: Block) -> &[u32] {
+        let own = (block.0 - self.first_block) as usize;
+        &self.rivals.groups[self.groups.get(own).map_or(own, |&group| group as usize)]
+    }
+
+    /// The row of one of its facts.
+    pub fn row_of(&self, fact: Fact) -> u32 {
+        self.facts.items()[(fact.0 - self.first_fact) as usize]
+    }
+}
+
+/// One entry for each table of the plan, and their blocks. `extra` are expressions that will be evaluated later.
+pub(crate) fn load(
+    plan: &Plan,
+    roots: &[Conjunction],
+    extra: &[&Expr],
+    care: Care,
+    control: &Control,
+) -> Result<(Vec<Loaded>, Blocks)> {
+    let conjunctions: Vec<&Conjunction> = roots.iter().flat_map(Conjunction::all).collect();
+    let later = conjunctions.iter().flat_map(|conjunction| {
+        let members = conjunction
+            .variables
+            .iter()
+            .filter(|variable| variable.is_needed())
+            .flat_map(|variable| variable.one_per_atom());
+        members.map(|member| &member.1).chain(&conjunction.residual).chain(conjunction.late())
+    });
+    let later: BTreeSet<Ref> = later.chain(extra.iter().copied()).flat_map(Ref::all).collect();
+    let tables = (0..plan.tables.len()).into_par_iter().with_max_len(1).map(|table| {
+        let is_own = |occurrence: usize| plan.occurrences[occurrence].table == Some(table);
+        let mut filters: Vec<(usize, Vec<Expr>)> = Vec::new();
+        for atom in
+            conjunctions.iter().flat_map(|conjunction| &conjunction.atoms).filter(|atom| is_own(atom.occurrence))
+        {
+            let filter = (atom.occurrence, atom.filters.clone());
+            filters.extend((!filters.contains(&filter)).then_some(filter));
+        }
+        let read: BTreeSet<usize> =
+            later.iter().filter(|r| is_own(r.occurrence)).map(|reference| reference.column).collect();
+        load_table(plan, table, filters, read, care, control)
+    });
+    let (mut tables, mut blocks): (Vec<Loaded>, _) = (tables.collect::<Result<_>>()?, Blocks::default());
+    for table in &mut tables {
+        (table.first_block, table.first_fact) = (blocks.count() as u32, blocks.fact_count() as u32);
+        table.facts.iter().for_each(|facts| _ = blocks.add(facts.len()));
+    }
+    Ok((tables, blocks))
+}
+
+fn load_table(
+    plan: &Plan,
+    number: usize,
+    filters: Vec<(usize, Vec<Expr>)>,
+    read: BTreeSet<usize>,
+    care: Care,
+    control: &Control,
+) -> Result<Loaded> {
+    let table = &plan.tables[number];
+    let compile =
+        |(_, filter): &(usize, Vec<Expr>)| filter.iter().map(|condition| Program::new(condition, plan)).collect();
+    let programs: Vec<Vec<Program>> = filters.iter().map(compile).collect::<Result<_>>()?;
+    let mut kept = if care.keep_all { plan.columns_read(number) } else { read.clone() };
+    kept.extend(table.key());
+    // A preference comes before any filter, so a filter must not even fail on a row that it removes.
+    let (scanned, rivals) = if table.prefer.is_empty() {
+        let scanned = scan(table, &Vec::from_iter(kept), &programs, None, control)?;
+        let rivals = Rivals::of(table, &scanned, control)?;
+        (scanned, rivals)
+    } else {
+        let keys = scan(table, &table.key_and_ranks(), &[], None, control)?;
+        let rivals = Rivals::of(table, &keys, control)?;
+        kept.retain(|column| !keys.columns.contains_key(column));
+        let mut scanned = scan(table, &Vec::from_iter(kept), &programs, rivals.preferred.as_ref(), control)?;
+        scanned.columns.extend(keys.columns);
+        (scanned, rivals)
+    };
+    let mut clean = rivals.preferred.clone().unwrap_or_else(|| Bits::all(scanned.rows));
+    let copies = if care.count { rivals.copies_apart(table, control)? } else { Vec::new() };
+    rivals.groups.items().iter().chain(&copies).for_each(|&row| clean.remove(row as usize));
+    let (mut facts, mut groups) = (rivals.groups.clone(), Vec::new());
+    if care.merge || table.consistent {
+        let mut merged = Lists::default();
+        let compared = read.iter().filter(|column| !table.key().contains(column));
+        for (group, rows) in
+            first_of_each(&rivals.groups, &signature(&scanned, compared, rivals.groups.items())?).iter().enumerate()
+        {
+            if let [only] = rows {
+                clean.insert(*only as usize);
+            } else {
+                merged.push(rows.iter().copied());
+                groups.push(group as u32);
+            }
+        }
+        facts = Arc::new(merged);
+    }
+    let Scanned { columns, passing, .. } = scanned;
+    Ok(Loaded { columns, filters, passing, rivals, clean, facts, groups, first_block: 0, first_fact: 0 })
+}
+
+/// All that the query can see of some rows: which filters they pass and, if any, their values.
+fn signature<'a>(scanned: &Scanned, columns: impl Iterator<Item = &'a usize>, rows: &[u32]) -> Result<Vec<Codes>> {
+    let passes =
+        scanned.passing.iter().map(|passing| rows.iter().map(|&row| u32::from(passing.has(row as usize))).collect());
+    let passes: Vec<Codes> = passes.collect();
+    let is_seen = Bits::from_fn(rows.len(), |i| passes.iter().any(|passes| passes[i] == 1));
+    let values = Vec::from_iter(columns).into_par_iter().map(|column| {
+        let codes = scanned.columns[column].take(rows)?.coded()?.codes;
+        Ok(codes.iter().enumerate().map(|(i, &code)| if is_seen.has(i) { code } else { 0 }).collect())
+    });
+    Ok([values.collect::<Result<Vec<Codes>>>()?, passes].concat())
+}

@@ -1,0 +1,202 @@
+//! Bounds each aggregate in each group, and works out the selected columns from the bounds.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, make_comparator, new_null_array};
+use arrow::compute::kernels::zip::zip;
+use rayon::prelude::*;
+use surely_solve::range::{End, Group, Ratio};
+use surely_solve::sat::{Question, Search, Status};
+use surely_solve::{Control, Lineage, enumerate};
+
+use super::grouping::Grouped;
+use super::{Decided, having, sets};
+use crate::column::{Column, codes_of, distinct_rows};
+use crate::plan::{Aggregation, Plan};
+use crate::program::evaluate;
+use crate::{Error, ErrorKind, Method, Options, Result};
+
+/// An aggregate's least and greatest value in one group.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Bounds {
+    pub ends: [Option<Ratio>; 2],
+    pub exact: bool,
+}
+
+impl From<[End; 2]> for Bounds {
+    fn from([least, greatest]: [End; 2]) -> Bounds {
+        Bounds { ends: [least.value, greatest.value], exact: least.exact && greatest.exact }
+    }
+}
+
+pub(crate) fn decide(
+    plan: &Plan,
+    grouped: &Grouped,
+    lineage: &Lineage,
+    options: &Options,
+    control: &Control,
+) -> Result<Decided> {
+    let Some(aggregation) = &plan.aggregation else { return Err(Error::query("the query has no aggregate")) };
+    let method = if options.method == Method::Enumerate { Method::Enumerate } else { Method::Sat };
+    let question = options.question();
+    let mut statuses = sets::statuses(lineage, &grouped.exists, method, question, control)?;
+    let may_show =
+        |status: &Status| (if question == Question::Certain { status.certain } else { status.possible }) != Some(false);
+    if let Some(having) = &aggregation.having {
+        let groups: Vec<usize> = (0..statuses.len()).filter(|&group| may_show(&statuses[group])).collect();
+        let judge =
+            having::Judge { plan, aggregation, having, grouped, search: Search::new(lineage, control), question };
+        judge.refine(&groups, &mut statuses)?;
+    }
+    let groups: Vec<usize> = (0..statuses.len()).filter(|&group| may_show(&statuses[group])).collect();
+    let bounds = match method {
+        Method::Enumerate => enumerated(grouped, &groups, lineage, control)?,
+        _ => searched(grouped, &groups, Search::new(lineage, control))?,
+    };
+    let sides = [0, 1].map(|side| results(aggregation, grouped, &groups, &|i, measure| bounds[i][measure].ends[side]));
+    let [least, greatest] = sides;
+    let mut decided = selected(
+        plan,
+        aggregation,
+        [&least?, &greatest?],
+        groups.iter().map(|&group| statuses[group]).collect(),
+        method,
+    )?;
+    decided.inexact = bounds.iter().map(|bounds| bounds.iter().any(|bounds| !bounds.exact)).collect();
+    decided.groups = groups;
+    if aggregation.distinct {
+        distinct(aggregation, &mut decided)?;
+    }
+    Ok(decided)
+}
+
+/// For each group, the bounds of each aggregate.
+fn searched(grouped: &Grouped, groups: &[usize], search: Search) -> Result<Vec<Vec<Bounds>>> {
+    search.control.begin("bounding aggregates", groups.len());
+    let bounds = groups.par_iter().map(|&number| {
+        search.control.check_cancelled()?;
+        let mut shared: Option<(&Arc<_>, Group)> = None;
+        let bounds = grouped.measures.iter().map(|measure| {
+            let known = shared.take().filter(|known| Arc::ptr_eq(known.0, &measure.terms));
+            let (_, group) =
+                shared.insert(known.unwrap_or_else(|| (&measure.terms, Group::new(search, &measure.terms[number]))));
+            Ok(group.range(measure.of_group(number), None)?.into())
+        });
+        let bounds = bounds.collect();
+        search.control.advance();
+        bounds
+    });
+    bounds.collect()
+}
+
+fn enumerated(grouped: &Grouped, groups: &[usize], lineage: &Lineage, control: &Control) -> Result<Vec<Vec<Bounds>>> {
+    let mut bounds = vec![vec![Bounds { exact: true, ..Bounds::default() }; grouped.measures.len()]; groups.len()];
+    let mut failure = Ok(());
+    let finished = enumerate::each_repair(lineage, control, |holds| {
+        for (&group, bounds) in groups.iter().zip(&mut bounds) {
+            for (measure, Bounds { ends, .. }) in grouped.measures.iter().zip(bounds) {
+                match measure.of_group(group).rows(|term| holds(measure.terms[group][term])) {
+                    Ok(rows) => {
+                        let seen = ends.iter().flatten().copied().chain(rows.value(measure.function));
+                        *ends = [seen.clone().min_by(Ratio::compare), seen.max_by(Ratio::compare)];
+                    }
+                    Err(stop) => failure = Err(stop),
+                }
+            }
+        }
+    })?;
+    failure?;
+    if finished {
+        Ok(bounds)
+    } else {
+        Err(Error::new(ErrorKind::Limit, "time ran out before every repair was seen: leave out --method"))
+    }
+}
+
+/// The columns of the aggregation's `results`, for some groups and one value of each aggregate in each.
+pub(crate) fn results(
+    aggregation: &Aggregation,
+    grouped: &Grouped,
+    groups: &[usize],
+    value: &dyn Fn(usize, usize) -> Option<Ratio>,
+) -> Result<Vec<ArrayRef>> {
+    let rows: Vec<u32> = groups.iter().map(|&group| group as u32).collect();
+    let aggregates =
+        grouped.measures.iter().zip(&aggregation.aggregates).enumerate().map(|(number, (measure, aggregate))| {
+            measure.scale.values(
+                &Vec::from_iter(groups.iter().enumerate().map(|(i, &group)| (group, value(i, number)))),
+                &aggregate.data_type,
+            )
+        });
+    grouped.keys.iter().map(|key| key.values(&rows)).chain(aggregates).collect()
+}
+
+/// The result's columns, from the aggregation's `results` at the least and at the greatest bounds.
+pub(crate) fn selected(
+    plan: &Plan,
+    aggregation: &Aggregation,
+    sides: [&[ArrayRef]; 2],
+    statuses: Vec<Status>,
+    method: Method,
+) -> Result<Decided> {
+    let len = statuses.len();
+    let mut columns = Vec::new();
+    for (expr, aggregate) in &aggregation.columns {
+        let at = |side: usize| {
+            let data_type = crate::source::logical_type(&crate::program::type_of(expr, plan)?);
+            if len == 0 {
+                Ok(new_null_array(&data_type, 0))
+            } else {
+                crate::column::cast(&evaluate(expr, plan, sides[side], len)?, &data_type)
+            }
+        };
+        if aggregate.is_none() {
+            columns.push(Column::from(at(0)?));
+            continue;
+        }
+        // An expression may fall as its aggregate rises.
+        let (a, b) = (at(0)?, at(1)?);
+        let compare = make_comparator(&a, &b, Default::default())?;
+        let falls: BooleanArray = (0..len).map(|row| Some(compare(row, row).is_gt())).collect();
+        columns.extend([zip(&falls, &b, &a)?, zip(&falls, &a, &b)?].map(Column::from));
+    }
+    from_columns(aggregation, columns, statuses, method)
+}
+
+/// For each of the result's columns, whether it is the least or the greatest value of a range.
+pub(crate) fn sides(aggregation: &Aggregation) -> Vec<Option<usize>> {
+    aggregation
+        .columns
+        .iter()
+        .flat_map(|(_, aggregate)| if aggregate.is_some() { vec![Some(0), Some(1)] } else { vec![None] })
+        .collect()
+}
+
+/// Notes the rows in which some range is wider than one value.
+pub(crate) fn from_columns(
+    aggregation: &Aggregation,
+    columns: Vec<Column>,
+    statuses: Vec<Status>,
+    method: Method,
+) -> Result<Decided> {
+    let mut wide = vec![false; statuses.len()];
+    for (least, _) in sides(aggregation).iter().enumerate().filter(|(_, side)| **side == Some(0)) {
+        let compare = make_comparator(&columns[least].array()?, &columns[least + 1].array()?, Default::default())?;
+        wide.iter_mut().enumerate().for_each(|(row, wide)| *wide |= compare(row, row).is_ne());
+    }
+    Ok(Decided { wide, ..Decided::of_set(columns, statuses, method) })
+}
+
+/// `DISTINCT` over groups is exact only where it has nothing to do: rows that look alike may differ in a repair.
+fn distinct(aggregation: &Aggregation, decided: &mut Decided) -> Result<()> {
+    let plain =
+        decided.columns.iter().zip(sides(aggregation)).filter(|(_, side)| side.is_none()).map(|(column, _)| column);
+    let rows = decided.statuses.len();
+    if distinct_rows(&codes_of(plain)?, rows).1.len() == rows {
+        return Ok(());
+    }
+    Err(Error::refused(
+        "DISTINCT over groups that the selected columns do not tell apart",
+        "select the grouping columns, or leave out DISTINCT",
+    ))
+}

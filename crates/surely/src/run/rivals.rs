@@ -1,0 +1,205 @@
+//! Which rows of a table compete: its groups of equal keys, after any preference has had its say.
+
+use std::sync::{Arc, PoisonError};
+
+use arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
+use arrow::compute::SortOptions;
+use arrow::row::{RowConverter, SortField};
+use rayon::prelude::*;
+use surely_solve::columns::{Bits, Codes, Lists};
+use surely_solve::{Control, contested};
+use unicode_normalization::UnicodeNormalization;
+
+use super::scan::{Scanned, fetch};
+use crate::catalog::Declared;
+use crate::column::{Column, Meaning, codes_of, distinct_rows};
+use crate::error::counted;
+use crate::output::cells::row_text;
+use crate::{Error, Result};
+
+#[derive(Default)]
+pub(crate) struct Rivals {
+    /// The groups of two or more rows that still compete. Some may be exact copies.
+    pub groups: Arc<Lists<u32>>,
+    /// The rows that the preference leaves, if there is one.
+    pub preferred: Option<Bits>,
+    /// The rows that compete with nothing because of a NULL in their key, and the key columns with such NULLs.
+    pub apart: Vec<u32>,
+    pub null_keys: Vec<usize>,
+    /// The keys on which the preference ties between different rows.
+    pub ties: usize,
+    pub notes: Vec<String>,
+}
+
+impl Rivals {
+    /// `scanned` has the table's key and ranking columns.
+    pub fn of(table: &Declared, scanned: &Scanned, control: &Control) -> Result<Rivals> {
+        let (mut rivals, Some(key)) = (Rivals::default(), &table.key) else { return Ok(Rivals::default()) };
+        let columns: Vec<&Column> = key.iter().map(|column| &scanned.columns[column]).collect();
+        let codes = codes_of(columns.iter().copied())?;
+        let mut apart = Bits::none(scanned.rows);
+        for (&column, codes) in key.iter().zip(&codes).filter(|_| !table.nulls_match) {
+            if codes.has_zero() {
+                rivals.null_keys.push(column);
+                apart.combine(&Bits::from_values(codes, |code| code == 0), |a, b| a | b);
+            }
+        }
+        let apart = (!rivals.null_keys.is_empty()).then_some(apart);
+        let cache = || table.data().map(|source| source.rivals.lock().unwrap_or_else(PoisonError::into_inner));
+        let choice = (key.clone(), table.nulls_match);
+        let known = cache()?.get(&choice).cloned();
+        rivals.groups =
+            known.unwrap_or_else(|| Arc::new(contested(&Vec::from_iter(&codes), scanned.rows, apart.as_ref())));
+        cache()?.insert(choice, rivals.groups.clone());
+        if let Some(apart) = apart {
+            rivals.apart = apart.rows();
+            rivals.notes.push(null_key_note(table, rivals.apart.len()));
+        }
+        rivals.notes.extend(near_keys(table, &columns, &codes)?);
+        if !table.prefer.is_empty() {
+            rivals.prefer(table, scanned)?;
+        }
+        if !rivals.groups.is_empty() && (table.consistent || !table.prefer.is_empty()) {
+            let different = different_rows(table, &rivals.groups, control)?;
+            rivals.ties = different.iter().filter(|rows| rows.len() > 1).count();
+            if let Some(rows) = different.iter().find(|rows| rows.len() > 1).filter(|_| table.consistent) {
+                return Err(violation(table, &rows[..2], rivals.ties, control)?);
+            }
+        }
+        Ok(rivals)
+    }
+
+    /// Keeps only the top-ranked rows of each group.
+    fn prefer(&mut self, table: &Declared, scanned: &Scanned) -> Result<()> {
+        let members = self.groups.items();
+        let values: Vec<ArrayRef> =
+            table.prefer.iter().map(|rank| scanned.columns[&rank.column].values(members)).collect::<Result<_>>()?;
+        let orders = table.prefer.iter().zip(&values).map(|(rank, values)| {
+            SortField::new_with_options(
+                values.data_type().clone(),
+                SortOptions { descending: rank.descending, nulls_first: false },
+            )
+        });
+        let ranks = RowConverter::new(orders.collect())?.convert_columns(&values)?;
+        let (mut preferred, mut tied) = (Bits::all(scanned.rows), Lists::default());
+        for span in (0..self.groups.len()).map(|group| self.groups.span(group)) {
+            let best = span.clone().map(|i| ranks.row(i)).min();
+            let (top, rest): (Vec<usize>, Vec<usize>) = span.partition(|&i| Some(ranks.row(i)) == best);
+            rest.into_iter().for_each(|i| preferred.remove(members[i] as usize));
+            if top.len() > 1 {
+                tied.push(top.into_iter().map(|i| members[i]));
+            }
+        }
+        (self.groups, self.preferred) = (Arc::new(tied), Some(preferred));
+        Ok(())
+    }
+
+    /// Of the rows with a NULL in the key, those that are exact copies of an earlier one.
+    pub fn copies_apart(&self, table: &Declared, control: &Control) -> Result<Vec<u32>> {
+        if self.apart.len() < 2 {
+            return Ok(Vec::new());
+        }
+        let originals = different_rows(table, &Lists::from_iter([self.apart.iter().copied()]), control)?;
+        Ok(self.apart.iter().copied().filter(|row| originals[0].binary_search(row).is_err()).collect())
+    }
+}
+
+pub(crate) fn null_key_note(table: &Declared, rows: usize) -> String {
+    let (name, rows) = (&table.name, counted(rows, "row"));
+    format!(
+        "{name} has {rows} with a NULL in the key; such rows compete with nothing unless --null-keys equal is given"
+    )
+}
+
+/// In each group, the first of each set of rows that agree on `signature`, which has a value for each member.
+pub(crate) fn first_of_each(groups: &Lists<u32>, signature: &[Codes]) -> Lists<u32> {
+    let signature: Vec<&[u32]> = signature.iter().map(|codes| &codes[..]).collect();
+    let values = |i: usize| signature.iter().map(move |codes| codes[i]);
+    let (mut firsts, mut members) = (Lists::default(), Vec::new());
+    for span in (0..groups.len()).map(|group| groups.span(group)) {
+        members.clear();
+        members.extend(span);
+        if members.len() > 2 {
+            members.sort_by(|&a, &b| values(a).cmp(values(b)));
+        }
+        members.dedup_by(|a, b| values(*a).eq(values(*b)));
+        members.sort_unstable();
+        firsts.push(members.iter().map(|&i| groups.items()[i]));
+    }
+    firsts
+}
+
+/// Each group without its exact copies.
+pub(crate) fn different_rows(table: &Declared, groups: &Lists<u32>, control: &Control) -> Result<Lists<u32>> {
+    let values = fetch(table, &Vec::from_iter(0..table.columns().len()), groups.items(), control)?;
+    Ok(first_of_each(groups, &codes_of(&Vec::from_iter(values.into_iter().map(Column::from)))?))
+}
+
+fn violation(table: &Declared, rows: &[u32], keys: usize, control: &Control) -> Result<Error> {
+    let (source, values) = (table.data()?, fetch(table, &Vec::from_iter(0..table.columns().len()), rows, control)?);
+    let partitions = source.partitions(control)?;
+    let key = table.key_names();
+    let mut message = format!(
+        "{} is declared consistent, but has rival rows under {} ({}), such as:",
+        table.name,
+        counted(keys, "key"),
+        key.join(", ")
+    );
+    for (i, &row) in rows.iter().enumerate() {
+        message += &format!("\n  {}: {}", source.locate(&partitions, row), row_text(table.columns(), &values, i)?);
+    }
+    Ok(Error::data(message))
+}
+
+/// A warning if two different keys are the same but for case or Unicode form.
+fn near_keys(table: &Declared, columns: &[&Column], codes: &[Codes]) -> Result<Option<String>> {
+    let mut folded = codes.to_vec();
+    let mut any = false;
+    for (column, folded) in columns.iter().zip(&mut folded) {
+        let (Column::Plain(values) | Column::Coded(crate::column::Coded { meaning: Meaning::Position(values), .. })) =
+            column
+        else {
+            continue;
+        };
+        let Some(text) = values.as_string_view_opt().filter(|text| may_differ_by_case(text)) else { continue };
+        let fold = |text: &str| {
+            if text.is_ascii() {
+                text.to_ascii_lowercase()
+            } else {
+                text.nfkc().flat_map(char::to_lowercase).nfkc().collect()
+            }
+        };
+        let lowered: ArrayRef = Arc::new(text.iter().map(|text| text.map(fold)).collect::<StringViewArray>());
+        let numbers = Column::Plain(lowered).coded()?.codes;
+        *folded =
+            folded.iter().map(|&code| code.checked_sub(1).map_or(0, |position| numbers[position as usize])).collect();
+        any = true;
+    }
+    let Some(rows) = codes.first().map(|codes| codes.len()).filter(|_| any) else { return Ok(None) };
+    let ((exact, _), (near, firsts)) = (distinct_rows(codes, rows), distinct_rows(&folded, rows));
+    let Some(row) = (0..rows).find(|&row| exact[row] != exact[firsts[near[row] as usize] as usize]) else {
+        return Ok(None);
+    };
+    let pair: Vec<ArrayRef> =
+        columns.iter().map(|column| column.values(&[firsts[near[row] as usize], row as u32])).collect::<Result<_>>()?;
+    let names = table.key_names();
+    let (first, second) = (row_text(&names, &pair, 0)?, row_text(&names, &pair, 1)?);
+    Ok(Some(format!(
+        "{} has keys that differ only by case or Unicode form, and count as different: {first} and {second}",
+        table.name
+    )))
+}
+
+/// False for the usual identifiers, which are plain ASCII with no letter in both cases.
+fn may_differ_by_case(text: &StringViewArray) -> bool {
+    let seen = (0..text.len()).into_par_iter().with_min_len(1 << 14).fold(
+        || [false; 256],
+        |mut seen, row| {
+            text.value(row).bytes().for_each(|byte| seen[usize::from(byte)] = true);
+            seen
+        },
+    );
+    let seen = seen.reduce(|| [false; 256], |a, b| std::array::from_fn(|byte| a[byte] || b[byte]));
+    seen[128..].contains(&true)
+        || (b'a'..=b'z').any(|letter| seen[usize::from(letter)] && seen[usize::from(letter - 32)])
+}

@@ -1,0 +1,282 @@
+//! The entry point of the library.
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use surely_solve::{Control, Progress};
+
+use crate::bind::{Data, bind};
+use crate::catalog::{Catalog, Declared, Standing};
+use crate::classify::Verdict;
+use crate::run::{self, Compiled};
+use crate::source::locate::{Found, Place};
+use crate::source::typed::Memory;
+use crate::{
+    Answers, Classification, ConflictOptions, Conflicts, Error, Explanation, Generated, Options, Problem, Result,
+};
+use crate::{Tables, Target, WhyOptions, explain, generate, limits, remote, rewrite};
+
+/// Tables, what is declared about them, and the operations on them.
+///
+/// Sources are only ever read, and only when a query needs them. Names of tables and columns in declarations are
+/// checked then too, so the calls that set a session up may come in any order.
+#[derive(Default)]
+pub struct Session {
+    catalog: Catalog,
+    progress: Arc<Progress>,
+    /// `None` for the pool that sessions share.
+    pool: Option<ThreadPool>,
+}
+
+/// Watches a session's work from another thread.
+#[derive(Clone, Debug)]
+pub struct Monitor(Arc<Progress>);
+
+impl Monitor {
+    /// Makes the running operation fail with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled), promptly.
+    pub fn cancel(&self) {
+        self.0.set_cancelled(true);
+    }
+
+    /// What is being done, the steps of it that are finished, and all its steps (zero if that is unknown).
+    pub fn progress(&self) -> (String, u64, u64) {
+        self.0.snapshot()
+    }
+}
+
+fn pool(threads: usize) -> Result<ThreadPool> {
+    let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(limits::STACK).build();
+    pool.map_err(|error| Error::new(crate::ErrorKind::Limit, format!("cannot start threads: {error}")))
+}
+
+/// A session's own pool, or else the shared one.
+fn threads(own: &Option<ThreadPool>) -> Result<&ThreadPool> {
+    static SHARED: OnceLock<Result<ThreadPool>> = OnceLock::new();
+    own.as_ref().map_or_else(|| SHARED.get_or_init(|| pool(0)).as_ref().map_err(Error::clone), Ok)
+}
+
+impl Session {
+    /// A session without tables.
+    pub fn new() -> Session {
+        Session::default()
+    }
+
+    /// Adds the tables of a file, folder, glob, SQLite file or `postgres://` URL; `-` is standard input.
+    /// A table is named after its file. Sources that give the same name are merged, their columns matched by name.
+    /// A `surely.toml` in the source's folder is loaded too.
+    pub fn add_data(&mut self, source: &str) -> Result<()> {
+        self.add(None, source)
+    }
+
+    /// Adds a source as one table, or as one more part of it.
+    pub fn add_table(&mut self, name: &str, source: &str) -> Result<()> {
+        self.add(Some(name), source)
+    }
+
+    fn add(&mut self, name: Option<&str>, source: &str) -> Result<()> {
+        let path = Path::new(source);
+        let folder =
+            if path.is_dir() { Some(path) } else { path.parent().filter(|_| source != "-" && !remote::is_url(source)) };
+        let beside = folder.map(|folder| folder.join("surely.toml")).filter(|file| file.is_file() && !self.reads(file));
+        beside.map_or(Ok(()), |file| self.load_schema(file))?;
+        let control = self.control(None);
+        threads(&self.pool)?.install(|| self.catalog.add_source(name, source, Standing::Named, &control))
+    }
+
+    /// Adds record batches as one table, or as one more part of it.
+    pub fn add_batches(&mut self, name: &str, schema: SchemaRef, batches: &[RecordBatch]) -> Result<()> {
+        let types = |schema: &SchemaRef| Vec::from_iter(schema.fields().iter().map(|field| field.data_type().clone()));
+        if let Some(odd) = batches.iter().position(|batch| types(batch.schema_ref()) != types(&schema)) {
+            return Err(Error::data(format!("batch {odd} of {name} does not have the types of the schema")));
+        }
+        self.catalog.add(Found::new(name, name, Place::Typed(Arc::new(Memory::new(schema, batches)))), Standing::Named);
+        Ok(())
+    }
+
+    /// Declares a table's key. With no columns, the table has none, whatever a file says.
+    pub fn set_key(&mut self, table: &str, columns: &[&str]) {
+        self.catalog.options.table(table).key = Some(Ok(columns.iter().map(|column| column.to_string()).collect()));
+    }
+
+    /// Declares that a table has no conflicts. A query that reads it fails if it has.
+    pub fn set_consistent(&mut self, table: &str) {
+        self.catalog.options.table(table).consistent = Some(true);
+    }
+
+    /// Keeps only the top-ranked rows of each key, by an order such as `updated DESC, source`. NULLs rank last.
+    pub fn set_preference(&mut self, table: &str, order: &str) {
+        self.catalog.options.table(table).prefer = Some(order.into());
+    }
+
+    /// Sets an option for reading one table or all, by its name in `surely.toml`: `null`, `null_keys`, `format`,
+    /// `encoding`, `separator`, `quoting`, `header`, `skip`, `trim`, `decimal`, `date_order`, or `type` with a value
+    /// such as `zip=text`. `format` must be set before the source is added.
+    pub fn set_option(&mut self, table: Option<&str>, option: &str, value: &str) -> Result<()> {
+        self.catalog.reset();
+        self.catalog.options.set(table, option, value)
+    }
+
+    /// Reads declarations from a `surely.toml`, SQL DDL, a `datapackage.json` or a dbt `schema.yml`.
+    /// A later file wins over an earlier one, and the other methods of the session win over all files.
+    pub fn load_schema(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        let (control, path) = (self.control(None), path.as_ref());
+        threads(&self.pool)?.install(|| self.catalog.load(path, &control))
+    }
+
+    /// Sets the number of threads. By default there is one for each core. Results do not depend on it.
+    pub fn set_threads(&mut self, threads: usize) -> Result<()> {
+        self.pool = Some(pool(threads)?);
+        Ok(())
+    }
+
+    /// Keeps each table in memory once it is read, which pays when there are many queries.
+    pub fn keep_in_memory(&mut self) {
+        self.catalog.keep_in_memory = true;
+    }
+
+    /// The way to watch and cancel this session's operations.
+    pub fn monitor(&self) -> Monitor {
+        Monitor(self.progress.clone())
+    }
+
+    /// The tables' names.
+    pub fn table_names(&self) -> Vec<String> {
+        self.catalog.names().map(String::from).collect()
+    }
+
+    /// The names of a table's columns.
+    pub fn column_names(&self, table: &str) -> Result<Vec<String>> {
+        self.work(None, |control| Ok(self.open(&[table], control)?[0].columns().to_vec()))
+    }
+
+    /// The columns of a table's key, wherever it was declared. There are none if it has no key.
+    pub fn key(&self, table: &str) -> Result<Vec<String>> {
+        self.work(None, |control| Ok(self.open(&[table], control)?[0].key_names()))
+    }
+
+    /// Whether a file is one of the sources or schemas, which no output may replace.
+    pub fn reads(&self, path: impl AsRef<Path>) -> bool {
+        path.as_ref()
+            .canonicalize()
+            .is_ok_and(|path| self.catalog.files().any(|own| own.canonicalize().is_ok_and(|own| own == path)))
+    }
+
+    /// The certain answers to an SQL query or a rule.
+    pub fn query(&self, query: &str) -> Result<Answers> {
+        self.query_with(query, &Options::default())
+    }
+
+    /// The answers to an SQL query or a rule.
+    pub fn query_with(&self, query: &str, options: &Options) -> Result<Answers> {
+        self.work(options.timeout, |control| match &options.engine {
+            Some(url) => remote::answer(url, query, &self.catalog, options, control),
+            None => run::answer(self.bind(query, Data::Needed, control)?, options, control),
+        })
+    }
+
+    /// The possible answers with their status, and one self-contained HTML page that shows the rows behind the doubtful ones.
+    pub fn report(&self, query: &str, options: &Options) -> Result<(Answers, String)> {
+        if options.engine.is_some() {
+            return Err(Error::refused("a report with --engine", "it shows rows, so read the tables with --data"));
+        }
+        self.work(options.timeout, |control| {
+            explain::report(query, self.bind(query, Data::Needed, control)?, options, control)
+        })
+    }
+
+    /// Explains one answer, given as text with one value for each selected column that is no aggregate.
+    /// The empty text and `NULL` stand for NULL, unless they match as they are.
+    pub fn why(&self, query: &str, answer: &[&str], options: &WhyOptions) -> Result<Explanation> {
+        self.work(options.timeout, |control| {
+            explain::why(&self.bind(query, Data::Needed, control)?, answer, options, control)
+        })
+    }
+
+    /// The violated keys and their rival rows: all, or those that leave an answer of a query uncertain.
+    pub fn conflicts(&self, options: &ConflictOptions) -> Result<Conflicts> {
+        self.work(options.timeout, |control| {
+            let named = Vec::from_iter(options.tables.iter().map(String::as_str));
+            match &options.query {
+                Some(query) => explain::conflicts_of(
+                    self.bind(query, Data::Needed, control)?,
+                    &self.resolve(&named)?,
+                    options,
+                    control,
+                ),
+                None => explain::conflicts(&self.open(&named, control)?, options, control),
+            }
+        })
+    }
+
+    /// What was read of some tables, or of all if none is named.
+    pub fn tables(&self, names: &[&str]) -> Result<Tables> {
+        self.work(None, |control| explain::tables(&self.open(names, control)?, control))
+    }
+
+    /// The statement or program whose plain result is a query's certain answers. In a session without tables, a rule needs none.
+    pub fn rewrite(&self, query: &str, target: Target) -> Result<String> {
+        self.work(None, |control| rewrite::rewrite(self.bind(query, Data::Optional, control)?, target))
+    }
+
+    /// The rows of a query's tables, as the facts that its [`Target::Datalog`] and [`Target::Asp`] programs read.
+    pub fn facts(&self, query: &str) -> Result<String> {
+        self.work(None, |control| rewrite::facts(&self.bind(query, Data::Needed, control)?, control))
+    }
+
+    /// A query's class. The rows play no part, and in a session without tables a rule needs none.
+    pub fn classify(&self, query: &str) -> Result<Classification> {
+        self.work(None, |control| {
+            Ok(Classification(Verdict::of(&Compiled::new(self.bind(query, Data::Optional, control)?)?)))
+        })
+    }
+
+    /// Tables on which a query with a cyclic attack graph is as hard as a problem. A rule needs no tables to start from.
+    pub fn generate(&self, query: &str, problem: &Problem) -> Result<Generated> {
+        self.work(None, |control| {
+            generate::generate(&Compiled::new(self.bind(query, Data::Optional, control)?)?, problem)
+        })
+    }
+
+    /// The catalog's spellings of some tables' names, or of all.
+    fn resolve(&self, names: &[&str]) -> Result<Vec<String>> {
+        self.catalog.check_options()?;
+        if self.catalog.names().next().is_none() {
+            return Err(Error::usage("there are no tables: name the data with --data"));
+        }
+        let named = names.iter().map(|name| self.catalog.resolve(name).ok_or_else(|| self.catalog.unknown(name)));
+        if names.is_empty() { Ok(self.table_names()) } else { named.collect() }
+    }
+
+    fn open(&self, names: &[&str], control: &Control) -> Result<Vec<Declared>> {
+        self.resolve(names)?.iter().map(|name| self.catalog.open(name, control)).collect()
+    }
+
+    fn bind(&self, query: &str, data: Data, control: &Control) -> Result<crate::plan::Plan> {
+        self.catalog.check_options()?;
+        bind(query, &self.catalog, data, control)
+    }
+
+    fn control(&self, timeout: Option<Duration>) -> Control {
+        self.progress.set_cancelled(false);
+        let control = Control {
+            deadline: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
+            progress: self.progress.clone(),
+        };
+        control.begin("planning", 0);
+        control
+    }
+
+    /// Runs an operation on the session's threads, whose stacks are deep enough for any query within the limits.
+    fn work<T: Send>(
+        &self,
+        timeout: Option<Duration>,
+        operation: impl FnOnce(&Control) -> Result<T> + Send,
+    ) -> Result<T> {
+        let control = self.control(timeout);
+        threads(&self.pool)?.install(|| operation(&control))
+    }
+}

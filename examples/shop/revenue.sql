@@ -1,0 +1,3 @@
+SELECT region, SUM(amount) AS revenue
+FROM orders JOIN customers ON customer = customers.id
+GROUP BY region
