@@ -1,0 +1,232 @@
+#!/usr/bin/env python3
+"""Measure every figure of docs/performance.md, and print them as Markdown: report.py FOLDER BINARY [SECTION...].
+
+The data is made in FOLDER if it is not there yet. The `spark` section runs only if it is named.
+"""
+
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+import clingo
+import duckdb
+import matplotlib.pyplot as plt
+
+import make_data
+import race
+import spark
+import tangles
+
+ROOT = Path(__file__).resolve().parent.parent
+FOLDER, BINARY = Path(sys.argv[1]).resolve(), sys.argv[2]
+OUT = FOLDER / "out.csv"
+Table = Iterator[list[object]]
+
+# A process inherits the peak memory of the one that starts it, so a small one has to.
+PEAK = """import os, sys
+_, _, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print(usage.ru_maxrss * 1024, file=sys.stderr)"""
+
+
+def data(scale: float) -> Path:
+    folder = FOLDER / f"scale-{scale}"
+    if not (folder / "done").exists():
+        make_data.main(folder, scale, 1, friendly_only=scale != 1)
+        (folder / "done").touch()
+    return folder
+
+
+def queries(*groups: str) -> list[dict]:
+    return [query for query in race.WORKLOAD["query"] if query.get("group", "core") in groups]
+
+
+def command(query: dict, scale: float = 1) -> list[str]:
+    return race.command_of(BINARY, data(scale) / query["data"], query)
+
+
+def seconds(*jobs: list[str] | Callable[[], object], runs: int = 5) -> list[float]:
+    """The median time of each command or function, over interleaved runs."""
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(runs):
+        for job, taken in zip(jobs, times, strict=True):
+            start = time.perf_counter()
+            _ = race.run_command(job, OUT) if isinstance(job, list) else job()
+            taken.append(time.perf_counter() - start)
+    return [statistics.median(taken) for taken in times]
+
+
+def megabytes(job: list[str]) -> int:
+    launcher = [sys.executable, "-S", "-c", PEAK, *job]
+    result = subprocess.run(launcher, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True)
+    return int(result.stderr.split()[-1]) // 10**6
+
+
+def require(condition: bool, query: object) -> None:
+    if not condition:
+        sys.exit(f"wrong answers: {query}")
+
+
+def races(group: str) -> Table:
+    contenders = ["plain", "dedup", "surely"] + (["peer"] if group in ("core", "hostile") else [])
+    rivals = [name for name in ("plain", "peer") if name in contenders]
+    yield ["query", "class", "answers", *contenders, *(f"surely/{name}" for name in rivals), "MB"]
+    medians = {}
+    for query in queries(group):
+        median, answers, same = race.race(data(1), query, BINARY, 3, [])
+        require(same, query["name"])
+        medians[query["name"]] = median
+        ratios = [median["surely"] / median[name] if name in median else "" for name in rivals]
+        times = [median.get(name, "") for name in contenders]
+        yield [query["name"], query["class"], answers, *times, *ratios, megabytes(command(query))]
+    means = [statistics.geometric_mean(m["surely"] / m[name] for m in medians.values() if name in m) for name in rivals]
+    yield ["**geometric mean**", "", "", *("" for _ in contenders), *means, ""]
+    if group == "core":
+        plot(medians)
+
+
+def plot(medians: dict[str, dict[str, float]]) -> None:
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "surely"})
+    figure, axes = plt.subplots(figsize=(9, 3.6), layout="constrained")
+    styles = [
+        ("surely", "Surely (exact)", "#c2410c"),
+        ("plain", "DuckDB, ignoring conflicts", "#cbd5e1"),
+        ("dedup", "DuckDB, any one row a key", "#94a3b8"),
+        ("peer", "best known exact method", "#334155"),
+    ]
+    for place, (name, label, colour) in enumerate(styles):
+        bars = [(i + (place - 1.5) * 0.2, times[name]) for i, times in enumerate(medians.values()) if name in times]
+        axes.bar([bar[0] for bar in bars], [bar[1] for bar in bars], 0.2, label=label, color=colour)
+    axes.set(xticks=range(len(medians)), xticklabels=list(medians), yscale="log", ylabel="seconds (log scale)")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    figure.savefig(FOLDER / "performance.svg", metadata={"Date": None, "Creator": None})
+
+
+def scaling() -> Table:
+    yield ["query", "0.3: s", "3: s", "growth", "0.3: MB", "3: MB", "growth"]
+    for query in queries("core"):
+        jobs = [command(query, scale) for scale in (0.3, 3)]
+        (small, large), (lean, fat) = seconds(*jobs), map(megabytes, jobs)
+        yield [query["name"], small, large, f"{large / small:.1f}", lean, fat, f"{fat / lean:.1f}"]
+
+
+def polynomial() -> Table:
+    yield ["instance", "ptime", "sat", "ptime: MB", "ptime on a tenth", "growth"]
+    for query in queries("core"):
+        if query["class"] == "P":
+            ptime, sat = ([*command(query), "--method", method] for method in ("ptime", "sat"))
+            yield [query["name"], *seconds(ptime, sat), megabytes(ptime), "", ""]
+    for shape in tangles.SHAPES:
+        with tempfile.TemporaryDirectory(dir=FOLDER) as large, tempfile.TemporaryDirectory(dir=FOLDER) as small:
+            rule, certain = tangles.write_tangle(Path(large), shape, 10**6)
+            tangles.write_tangle(Path(small), shape, 10**5)
+            ptime, tenth = ([BINARY, "query", rule, "-d", folder, "--method", "ptime"] for folder in (large, small))
+            part, whole = seconds(tenth, ptime)
+            require(race.rows(OUT) == [[str(certain).lower()]], shape)
+            try:
+                solver: object = seconds([*ptime[:-1], "sat", "--timeout", "20"], runs=1)[0]
+            except subprocess.CalledProcessError:
+                solver = "over 20"
+            yield [shape, whole, solver, megabytes(ptime), part, f"{whole / part:.1f}"]
+
+
+def cautious(program: str, found: list[int]) -> None:
+    control = clingo.Control(["0", "--enum-mode=cautious"])
+    control.add(program)
+    control.ground()
+    control.solve(on_model=lambda model: found.append(len(model.symbols(shown=True))))
+
+
+def against_clingo() -> Table:
+    yield ["query", "clingo", "surely"]
+    for query in queries("core"):
+        if query["data"] == "synthetic" and query["name"] != "fanout":
+            job, found = command(query, 0.01), list[int]()
+            rewrite = [BINARY, "rewrite", job[2], *job[5:], "--to", "asp", "--facts"]
+            times = seconds(partial(cautious, subprocess.check_output(rewrite, text=True), found), job, runs=1)
+            require(found[-1] == len(race.rows(OUT)), query["name"])
+            yield [query["name"], *times]
+
+
+def rewritings() -> Table:
+    yield ["query", "Surely's rewriting", "peer's rewriting", "ratio"]
+    ratios = []
+    for query in queries("core"):
+        if "rewriting" in query:
+            job, folder, theirs = command(query), data(1) / query["data"], FOLDER / "peer.csv"
+            sql = subprocess.check_output([BINARY, "rewrite", job[2], *job[5:], "--to", "duckdb"], text=True)
+            run = partial(race.run_sql, folder, query, race.as_is)
+            ours, peer = seconds(partial(run, sql, OUT), partial(run, query["rewriting"], theirs), runs=3)
+            require(race.rows(OUT) == race.rows(theirs), query["name"])
+            ratios.append(ours / peer)
+            yield [query["name"], ours, peer, ours / peer]
+    yield ["**geometric mean**", "", "", statistics.geometric_mean(ratios)]
+
+
+def explaining() -> Table:
+    yield ["query", "query --answers all", "conflicts --query", "why", "worse ratio"]
+    for query in queries("core"):
+        job = [*command(query), "--answers", "all"]
+        race.run_command(job, OUT)
+        answer = max(race.rows(OUT), key=lambda row: row[-1])[:-1]
+        why = [BINARY, "why", job[2], *job[5:-2], *(f"--answer={value}" for value in answer)]
+        times = seconds(job, [BINARY, "conflicts", "--query", *job[2:-2]], why, runs=3)
+        yield [query["name"], *times, max(times[1:]) / times[0]]
+
+
+def reading() -> Table:
+    """A clean CSV of a gigabyte: lineitem, and as much of it again as that takes."""
+    big = FOLDER / "big.csv"
+    if not big.exists():
+        shutil.copy(data(1) / "tpch/lineitem.csv", big)
+        with big.open("ab") as out, (data(1) / "tpch/lineitem.csv").open("rb") as again:
+            again.readline()
+            out.writelines(again.readlines(10**9 - big.stat().st_size))
+    columns = duckdb.read_csv(big).columns
+    yield ["columns read", "DuckDB", "surely", "ratio", "MB"]
+    for used in (["l_orderkey", "l_shipdate", "l_extendedprice"], columns):
+        sql = f"SELECT DISTINCT l_linenumber FROM big WHERE {' AND '.join(f'{name} IS NOT NULL' for name in used)}"
+        job = [BINARY, "query", sql, "-d", str(big)]
+        theirs, ours = seconds(lambda sql=sql: duckdb.sql(sql.replace(" big ", f" '{big}' ")).fetchall(), job, runs=3)  # type: ignore[misc]
+        yield [len({*used, "l_linenumber"}), theirs, ours, ours / theirs, megabytes(job)]
+
+
+def small() -> Table:
+    ring = ", ".join(f"R{i}(x{i} | x{(i + 1) % 50})" for i in range(50))
+    example = [BINARY, "query", "--file", str(ROOT / "examples/shop/revenue.sql"), "-d", str(ROOT / "examples/shop")]
+    yield ["command", "ms"]
+    for name, job in [("the README's query", example), ("classify, 50 atoms", [BINARY, "classify", f"q() :- {ring}"])]:
+        yield [name, f"{seconds(job, runs=21)[0] * 1000:.0f}"]
+
+
+def on_spark() -> Table:
+    yield ["query", "method", "seconds", "rows fetched", "rows stored"]
+    yield from spark.measure(BINARY, data(1), queries("core"), OUT, require)
+
+
+def print_table(rows: Iterable[list[object]]) -> None:
+    for number, row in enumerate(rows):
+        cells = [f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row]
+        print(f"| {' | '.join(cells)} |" + ("\n| --- |" + " ---: |" * (len(row) - 1) if number == 0 else ""), flush=True)
+
+
+SECTIONS: dict[str, Callable[[], Table]] = {
+    **{group: partial(races, group) for group in ("core", "hostile", "aggregate", "negation")},
+    **{section.__name__: section for section in (scaling, polynomial, rewritings, explaining, reading, small)},
+    "clingo": against_clingo,
+    "spark": on_spark,
+}
+
+if __name__ == "__main__":
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    if unknown := set(sys.argv[3:]) - set(SECTIONS):
+        sys.exit(f"unknown section {unknown.pop()}: there are {', '.join(SECTIONS)}")
+    for name in sys.argv[3:] or list(SECTIONS)[:-1]:
+        print(f"\n## {name}\n")
+        print_table(SECTIONS[name]())
