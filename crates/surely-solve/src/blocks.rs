@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::columns::{Bits, Codes, Density, Lists, TASK, number, tabulate};
+use crate::columns::{Bits, Codes, Density, Lists, Packing, TASK, number};
 
 /// One of the rivals in a contested block. Facts are numbered across all the tables of a query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -81,36 +81,45 @@ impl Blocks {
 
 /// The groups of two or more rows that agree on `key`, each in row order. Rows in `apart` belong to none.
 pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32> {
-    let keys = number(key, rows, Density::Bitmap);
-    let bound = keys.bound();
-    let mark = |stretch: &[u32]| {
-        let (mut seen, mut again) = (vec![0u64; bound.div_ceil(64)], Bits::none(bound));
-        for &key in stretch {
-            let (word, bit) = (&mut seen[key as usize / 64], 1 << (key % 64));
-            if *word & bit != 0 {
-                again.insert(key as usize);
-            }
-            *word |= bit;
-        }
-        (Bits::from_words(seen, bound), again)
+    let Some(keys) = Packing::new(key, Density::Bitmap.limit(rows)) else {
+        return contested(&[&number(key, rows, Density::Bitmap)], rows, apart);
     };
-    let merge = |(mut seen, mut again): (Bits, Bits), (mut other, other_again): (Bits, Bits)| {
-        again.combine(&other_again, |a, b| a | b);
-        let before = seen.clone();
-        seen.combine(&other, |a, b| a | b);
-        other.combine(&before, |a, b| a & b);
-        again.combine(&other, |a, b| a | b);
+    let tasks = |share: usize| {
+        (0..rows.div_ceil(share)).into_par_iter().map(move |task| task * share..rows.min((task + 1) * share))
+    };
+    let words = keys.bound.div_ceil(64);
+    let mark = |rows| {
+        let (mut seen, mut again) = (vec![0u64; words], vec![0u64; words]);
+        keys.each(rows, |_, keys| {
+            for (word, bit) in keys.iter().map(|&key| (key as usize / 64, 1 << (key % 64))) {
+                if seen[word] & bit != 0 {
+                    again[word] |= bit;
+                }
+                seen[word] |= bit;
+            }
+        });
         (seen, again)
     };
-    let stretch = rows.div_ceil(rayon::current_num_threads().min(4)).max(TASK);
-    let Some((_, again)) = keys.par_chunks(stretch).map(mark).reduce_with(merge) else { return Lists::default() };
-    let mut members = Bits::from_values(&keys, |key| again.has(key as usize));
-    if let Some(apart) = apart {
-        members.combine(apart, |member, apart| member & !apart);
-    }
-    let (members, ranks) = (members.rows(), again.ranks());
-    let groups = tabulate(members.len(), |i| ranks.of(keys[members[i] as usize]));
-    let groups = Lists::group(ranks.count() as usize, groups.iter().copied().zip(members.iter().copied()));
+    let merge = |(mut seen, mut again): (Vec<u64>, Vec<u64>), other: (Vec<u64>, Vec<u64>)| {
+        for ((seen, again), other) in seen.iter_mut().zip(&mut again).zip(other.0.iter().zip(&other.1)) {
+            (*seen, *again) = (*seen | other.0, *again | other.1 | (*seen & other.0));
+        }
+        (seen, again)
+    };
+    // Each task has bitmaps of its own, so there are few.
+    let marked = tasks(rows.div_ceil(rayon::current_num_threads().min(4)).max(TASK)).map(mark).reduce_with(merge);
+    let again = Bits::from_words(marked.unwrap_or_default().1, keys.bound).ranks();
+    let members = tasks(4 * TASK).map(|rows| {
+        let mut members = Vec::new();
+        keys.each(rows, |start, keys| {
+            for (row, &key) in (start..).zip(keys).filter(|(_, key)| again.has(**key)) {
+                members.extend(apart.is_none_or(|apart| !apart.has(row)).then(|| (again.of(key), row as u32)));
+            }
+        });
+        members
+    });
+    let members: Vec<Vec<(u32, u32)>> = members.collect();
+    let groups = Lists::group(again.count() as usize, members.iter().flatten().copied());
     match apart {
         Some(_) => groups.iter().filter(|rows| rows.len() > 1).map(|rows| rows.iter().copied()).collect(),
         None => groups,

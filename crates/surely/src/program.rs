@@ -17,6 +17,7 @@ use rayon::prelude::*;
 use surely_solve::Control;
 
 use crate::Result;
+use crate::bind::typing::is_comparison;
 use crate::column::{Column, canonical, cast};
 use crate::plan::{Plan, Ref};
 use crate::source::logical_type;
@@ -47,13 +48,30 @@ pub(crate) fn type_of(expr: &Expr, plan: &Plan) -> Result<DataType> {
     }
 }
 
+fn with_one_nan(expr: Expr, schema: &DFSchema) -> datafusion_common::Result<Transformed<Expr>> {
+    let nan = match expr.get_type(schema)? {
+        _ if Ref::of(&expr).is_some() => return Ok(Transformed::no(expr)),
+        DataType::Float64 => datafusion_expr::lit(f64::NAN),
+        DataType::Float32 => datafusion_expr::lit(f32::NAN),
+        _ => return Ok(Transformed::no(expr)),
+    };
+    Ok(Transformed::yes(datafusion_functions::math::nanvl().call(vec![expr, nan])))
+}
+
 impl Program {
     pub fn new(expr: &Expr, plan: &Plan) -> Result<Program> {
         let schema = Arc::new(schema_of(expr, plan)?);
         // Some functions, such as coalesce, exist only to be rewritten.
         let context = SimplifyContext::builder().with_schema(schema.clone()).with_current_time().build();
         let rewritten = expr.clone().transform_up(|node| {
-            let Expr::ScalarFunction(call) = &node else { return Ok(Transformed::no(node)) };
+            let call = match &node {
+                Expr::ScalarFunction(call) => call,
+                // Arithmetic can give a NaN of either sign, and Arrow tells those apart.
+                Expr::BinaryExpr(binary) if is_comparison(binary.op) => {
+                    return node.map_children(|side| with_one_nan(side, &schema));
+                }
+                _ => return Ok(Transformed::no(node)),
+            };
             match call.func.simplify(call.args.clone(), &context)? {
                 ExprSimplifyResult::Simplified(simpler) => {
                     Ok(Transformed::yes(simpler.rewrite(&mut TypeCoercionRewriter::new(&schema))?.data))

@@ -146,6 +146,12 @@ impl Ranks {
         self.total
     }
 
+    /// Whether `i` is a member.
+    #[inline]
+    pub fn has(&self, i: u32) -> bool {
+        self.bits.has(i as usize)
+    }
+
     /// A member's place among the members; for any other number, their count.
     #[inline]
     pub fn of(&self, i: u32) -> u32 {

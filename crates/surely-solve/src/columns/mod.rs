@@ -9,7 +9,8 @@ mod sets;
 pub use bits::{Bits, Ranks};
 pub use codes::Codes;
 pub use lists::Lists;
-pub use numbering::{Density, first_equal, mix, number, number_both};
+pub(crate) use numbering::Packing;
+pub use numbering::{Density, first_equal, keep_firsts, mix, number, number_both};
 pub(crate) use sets::DisjointSets;
 
 /// Rows in one parallel task: enough to outweigh the cost of handing it over.

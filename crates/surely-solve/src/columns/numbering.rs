@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 use rayon::prelude::*;
 
-use super::{Codes, TASK, tabulate};
+use super::{Bits, Codes, TASK, tabulate};
 
 /// How far the numbers may exceed the count of rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,15 +65,77 @@ fn pack((columns, rows): (&[&Codes], usize), bounds: &[u64], product: u64) -> Co
     if let [only] = columns {
         return (*only).clone();
     }
-    let mut packed = vec![0u32; rows];
-    packed.par_chunks_mut(2048).enumerate().with_min_len(TASK / 2048).for_each(|(chunk, packed)| {
-        for (column, &bound) in columns.iter().zip(bounds) {
-            for (packed, value) in packed.iter_mut().zip(&column[chunk * 2048..]) {
-                *packed = *packed * bound as u32 + value;
+    let (packing, mut packed) = (Packing { columns, bounds: bounds.to_vec(), bound: product as usize }, vec![0; rows]);
+    let stretches = packed.par_chunks_mut(STRETCH).enumerate().with_min_len(TASK / STRETCH);
+    stretches.for_each(|(stretch, packed)| packing.fill(stretch * STRETCH, packed));
+    Codes::new(packed, product as u32 - 1)
+}
+
+/// Rows packed at a time, which stay in the nearest cache.
+const STRETCH: usize = 2048;
+
+/// Columns as the digits of one number, worked out a stretch at a time so that it need not be stored.
+pub(crate) struct Packing<'a> {
+    columns: &'a [&'a Codes],
+    bounds: Vec<u64>,
+    pub bound: usize,
+}
+
+impl<'a> Packing<'a> {
+    /// `None` if the numbers could reach `limit`.
+    pub fn new(columns: &'a [&'a Codes], limit: usize) -> Option<Self> {
+        let bound = columns.iter().try_fold(1usize, |product, column| product.checked_mul(column.bound()))?;
+        (bound <= limit).then(|| Packing {
+            columns,
+            bounds: columns.iter().map(|column| column.bound() as u64).collect(),
+            bound,
+        })
+    }
+
+    fn fill(&self, start: usize, packed: &mut [u32]) {
+        packed.fill(0);
+        for (column, &bound) in self.columns.iter().zip(&self.bounds) {
+            for (packed, value) in packed.iter_mut().zip(&column[start..]) {
+                *packed = packed.wrapping_mul(bound as u32).wrapping_add(*value);
             }
         }
+    }
+
+    /// Calls `visit` with each stretch's first row and its numbers.
+    #[inline]
+    pub fn each(&self, rows: std::ops::Range<usize>, mut visit: impl FnMut(usize, &[u32])) {
+        let mut buffer = [0; STRETCH];
+        for start in rows.clone().step_by(STRETCH) {
+            let len = STRETCH.min(rows.end - start);
+            if let [only] = self.columns {
+                visit(start, &only[start..start + len]);
+            } else {
+                self.fill(start, &mut buffer[..len]);
+                visit(start, &buffer[..len]);
+            }
+        }
+    }
+}
+
+/// Where the columns have far fewer combinations than there are `rows`, drops most rows that repeat an earlier one.
+pub fn keep_firsts(columns: &[&Codes], rows: &mut Bits) {
+    let Some(packing) = Packing::new(columns, (rows.count() / 64).min(TASK)) else { return };
+    let share = 16 * TASK;
+    let firsts = (0..rows.bound().div_ceil(share)).into_par_iter().flat_map_iter(|task| {
+        let (mut seen, mut firsts) = (vec![false; packing.bound], Vec::new());
+        packing.each(task * share..rows.bound().min((task + 1) * share), |start, numbers| {
+            for (row, &number) in (start..).zip(numbers) {
+                if !seen[number as usize] && rows.has(row) {
+                    seen[number as usize] = true;
+                    firsts.push(row);
+                }
+            }
+        });
+        firsts
     });
-    Codes::new(packed, product as u32 - 1)
+    let firsts: Vec<usize> = firsts.collect();
+    *rows = Bits::none(rows.bound());
+    firsts.into_iter().for_each(|row| _ = rows.insert(row));
 }
 
 /// A one-to-one scrambling of 64 bits.

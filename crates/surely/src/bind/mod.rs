@@ -11,6 +11,7 @@ mod sql;
 mod subquery;
 mod syntax;
 pub(crate) mod typing;
+mod wildcards;
 
 use surely_solve::Control;
 use surely_theory::Rule;

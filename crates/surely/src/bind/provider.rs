@@ -40,6 +40,31 @@ impl ScalarUDFImpl for Qualified {
     }
 }
 
+/// `SUM` or `AVG` of anything. Their arguments are checked later, with a better message, and they never run.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Summing(&'static str, Signature);
+
+impl datafusion_expr::AggregateUDFImpl for Summing {
+    fn name(&self) -> &str {
+        self.0
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.1
+    }
+
+    fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
+        Ok(if self.0 == "sum" && arguments[0].is_numeric() { arguments[0].clone() } else { DataType::Float64 })
+    }
+
+    fn accumulator(
+        &self,
+        _: datafusion_expr::function::AccumulatorArgs,
+    ) -> Result<Box<dyn datafusion_expr::Accumulator>> {
+        Err(DataFusionError::NotImplemented(format!("{} in this place", self.0)))
+    }
+}
+
 static SCALARS: LazyLock<HashMap<String, Arc<ScalarUDF>>> = LazyLock::new(|| {
     let mut all = datafusion_functions::all_default_functions();
     all.push(Arc::new(Qualified(Signature::any(1, Volatility::Immutable)).into()));
@@ -47,8 +72,10 @@ static SCALARS: LazyLock<HashMap<String, Arc<ScalarUDF>>> = LazyLock::new(|| {
     all.iter().flat_map(|function| names(function).into_iter().map(|name| (name, function.clone()))).collect()
 });
 
-static AGGREGATES: LazyLock<Vec<Arc<AggregateUDF>>> =
-    LazyLock::new(datafusion_functions_aggregate::all_default_aggregate_functions);
+static AGGREGATES: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(|| {
+    let ours = ["sum", "avg"].map(|name| Arc::new(Summing(name, Signature::any(1, Volatility::Immutable)).into()));
+    ours.into_iter().chain(datafusion_functions_aggregate::all_default_aggregate_functions()).collect()
+});
 
 pub(super) struct Provider {
     /// By the name that the query uses, and with the plan's number for the table.

@@ -25,6 +25,7 @@ pub(super) struct Folding {
     /// For each alias, how it is shown.
     shown: HashMap<String, String>,
     marks_qualified: bool,
+    has_seen_select: bool,
 }
 
 impl Folding {
@@ -51,7 +52,7 @@ impl VisitorMut for Folding {
         let is_wildcard =
             |item: &SelectItem| matches!(item, SelectItem::Wildcard(_) | SelectItem::QualifiedWildcard(..));
         let (has_wildcard, mut taken) = (select.projection.iter().any(is_wildcard), HashSet::new());
-        let is_top = self.shown.is_empty();
+        let is_top = !std::mem::replace(&mut self.has_seen_select, true);
         for (position, item) in select.projection.iter_mut().enumerate() {
             let (expr, name, is_column) = match &*item {
                 SelectItem::ExprWithAlias { expr, alias } => (expr, alias.value.clone(), false),
@@ -81,24 +82,29 @@ impl VisitorMut for Folding {
 
     fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
         if self.marks_qualified && matches!(expr, Expr::CompoundIdentifier(_)) {
-            let args = vec![ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr.clone()))];
-            *expr = Expr::Function(ast::Function {
-                name: ast::ObjectName::from(vec![Ident::new(QUALIFIED)]),
-                args: ast::FunctionArguments::List(ast::FunctionArgumentList {
-                    args,
-                    duplicate_treatment: None,
-                    clauses: Vec::new(),
-                }),
-                uses_odbc_syntax: false,
-                parameters: ast::FunctionArguments::None,
-                filter: None,
-                null_treatment: None,
-                over: None,
-                within_group: Vec::new(),
-            });
+            *expr = qualified(expr.clone());
         }
         ControlFlow::Continue(())
     }
+}
+
+/// Marks a column as written with its table's name.
+pub(super) fn qualified(column: Expr) -> Expr {
+    let args = vec![ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(column))];
+    Expr::Function(ast::Function {
+        name: ast::ObjectName::from(vec![Ident::new(QUALIFIED)]),
+        args: ast::FunctionArguments::List(ast::FunctionArgumentList {
+            args,
+            duplicate_treatment: None,
+            clauses: Vec::new(),
+        }),
+        uses_odbc_syntax: false,
+        parameters: ast::FunctionArguments::None,
+        filter: None,
+        null_treatment: None,
+        over: None,
+        within_group: Vec::new(),
+    })
 }
 
 pub(super) fn bind(text: &str, catalog: &Catalog, control: &Control) -> Result<Plan> {
@@ -147,7 +153,10 @@ pub(super) fn bind(text: &str, catalog: &Catalog, control: &Control) -> Result<P
         provider.tables.insert(name, (table, schemas[table].clone()));
     }
     let _ = VisitMut::visit(&mut query, &mut folding);
-    ending.fold(&mut folding);
+    if survey.merges {
+        super::wildcards::expand(&mut query, &provider, survey.merges_outer)?;
+    }
+    ending.fold(&folding);
     let logical = provider.planner().sql_statement_to_plan(Statement::Query(Box::new(query)));
     let logical = logical.map_err(|error| explained(error, text, &survey, &plan, catalog));
     let lowered = logical.and_then(|logical| lower::lower(&logical, &provider, &mut plan).map(|()| logical));

@@ -76,9 +76,9 @@ pub(super) struct Survey {
     pub relations: Vec<Vec<String>>,
     /// Whether it may use columns that it does not name.
     pub reads_all: bool,
-    /// Whether an outer join has `USING` or is `NATURAL`.
+    /// Whether a join has `USING` or is `NATURAL`, and whether an outer one does.
+    pub merges: bool,
     pub merges_outer: bool,
-    has_qualified_wildcard: bool,
     /// For each `WITH` table, how many uses of tables it stands for.
     sizes: HashMap<String, usize>,
 }
@@ -105,17 +105,23 @@ impl Survey {
             return Err(error);
         }
         limits::ATOMS.check(survey.size(&query.body))?;
-        if survey.merges_outer && survey.has_qualified_wildcard {
-            return Err(Error::refused(
-                "table.* beside an outer join with USING or NATURAL",
-                "list the columns, or join with ON",
-            ));
-        }
         Ok(survey)
     }
 
     fn size(&self, node: &impl Visit) -> usize {
         relations(node).iter().map(|name| self.sizes.get(&name.to_lowercase()).unwrap_or(&1)).sum()
+    }
+
+    fn note_joins(&mut self, from: &TableWithJoins) -> ControlFlow<Error> {
+        for join in &from.joins {
+            let Some((constraint, is_outer)) = constraint(&join.join_operator) else {
+                return refuse_if(true, join.to_string().trim(), "");
+            };
+            let merges = matches!(constraint, JoinConstraint::Natural | JoinConstraint::Using(_));
+            self.reads_all |= *constraint == JoinConstraint::Natural;
+            (self.merges, self.merges_outer) = (self.merges || merges, self.merges_outer || (merges && is_outer));
+        }
+        ControlFlow::Continue(())
     }
 
     fn check_set_operations(mut body: &SetExpr) -> ControlFlow<Error> {
@@ -169,7 +175,6 @@ impl Visitor for Survey {
         refuse_if(!modifiers.is_empty(), "ROLLUP, CUBE or GROUPING SETS", "ask for each grouping apart")?;
         for item in &select.projection {
             self.reads_all |= matches!(item, SelectItem::Wildcard(_) | SelectItem::QualifiedWildcard(..));
-            self.has_qualified_wildcard |= matches!(item, SelectItem::QualifiedWildcard(..));
         }
         select.from.iter().try_for_each(|from| self.note_joins(from))
     }
@@ -188,7 +193,10 @@ impl Visitor for Survey {
                 refuse_if(sample.is_some(), "TABLESAMPLE", "")?;
                 refuse_if(*lateral, "LATERAL", "write it as a join")
             }
-            TableFactor::NestedJoin { table_with_joins, .. } => self.note_joins(table_with_joins),
+            TableFactor::NestedJoin { table_with_joins, alias } => {
+                refuse_if(alias.is_some(), "an alias for a join in parentheses", "make it a derived table")?;
+                self.note_joins(table_with_joins)
+            }
             other => refuse_if(true, &format!("{other:.60} as a table"), ""),
         }
     }
@@ -213,20 +221,12 @@ impl Visitor for Survey {
     }
 }
 
-impl Survey {
-    fn note_joins(&mut self, from: &TableWithJoins) -> ControlFlow<Error> {
-        use JoinOperator::*;
-        for join in &from.joins {
-            let (constraint, is_outer) = match &join.join_operator {
-                Left(c) | LeftOuter(c) | Right(c) | RightOuter(c) | FullOuter(c) => (c, true),
-                Join(c) | Inner(c) | CrossJoin(c) | LeftSemi(c) | LeftAnti(c) | RightSemi(c) | RightAnti(c) => {
-                    (c, false)
-                }
-                _ => return refuse_if(true, join.to_string().trim(), ""),
-            };
-            self.reads_all |= *constraint == JoinConstraint::Natural;
-            self.merges_outer |= is_outer && matches!(constraint, JoinConstraint::Natural | JoinConstraint::Using(_));
-        }
-        ControlFlow::Continue(())
+/// A join's constraint, and whether the join is an outer one. `None` for the kinds that are refused.
+pub(super) fn constraint(join: &JoinOperator) -> Option<(&JoinConstraint, bool)> {
+    use JoinOperator::*;
+    match join {
+        Left(c) | LeftOuter(c) | Right(c) | RightOuter(c) | FullOuter(c) => Some((c, true)),
+        Join(c) | Inner(c) | CrossJoin(c) | LeftSemi(c) | LeftAnti(c) | RightSemi(c) | RightAnti(c) => Some((c, false)),
+        _ => None,
     }
 }

@@ -173,6 +173,19 @@ impl<'a> Data<'a> {
         Ok((columns, Meaning::Position(all.slice(0, stored))))
     }
 
+    /// Keeps one of the clean rows with each combination of values, if there can be only a few of those.
+    fn drop_repeats(&self, conjunction: &Conjunction, atom: usize, shared: &[(Var, Codes)], clean: &mut Bits) {
+        let own = conjunction.variables.iter().filter(|variable| variable.selected && !variable.is_shared());
+        let own =
+            own.filter_map(|variable| variable.member_in(atom)).map(|member| match self.column(Ref::of(member)?) {
+                Column::Coded(coded) => Some(&coded.codes),
+                Column::Plain(_) => None,
+            });
+        if let Some(columns) = own.chain(shared.iter().map(|column| Some(&column.1))).collect::<Option<Vec<&Codes>>>() {
+            surely_solve::columns::keep_firsts(&columns, clean);
+        }
+    }
+
     /// An atom's relation, and the meanings of the selected variables that only it has.
     fn relation(
         &self,
@@ -187,6 +200,9 @@ impl<'a> Data<'a> {
             let rows = table.facts.items().iter().zip(table.first_fact..);
             (contested, facts) = rows.filter(|(row, _)| live.has(**row as usize)).unzip();
             live.combine(&table.clean, |a, b| a & b);
+        }
+        if row_label.is_none() {
+            self.drop_repeats(conjunction, atom, &columns, &mut live);
         }
         let len = contested.len() + live.count();
         let mut all_facts = vec![0; len];

@@ -127,7 +127,7 @@ fn load_table(
     let mut kept = if care.keep_all { plan.columns_read(number) } else { read.clone() };
     kept.extend(table.key());
     // A preference comes before any filter, so a filter must not even fail on a row that it removes.
-    let (scanned, rivals) = if table.prefer.is_empty() {
+    let (mut scanned, rivals) = if table.prefer.is_empty() {
         let scanned = scan(table, &Vec::from_iter(kept), &programs, None, control)?;
         let rivals = Rivals::of(table, &scanned, control)?;
         (scanned, rivals)
@@ -139,6 +139,8 @@ fn load_table(
         scanned.columns.extend(keys.columns);
         (scanned, rivals)
     };
+    // What only served to find the rivals makes room for the joins.
+    scanned.columns.retain(|column, _| care.keep_all || read.contains(column));
     let mut clean = rivals.preferred.clone().unwrap_or_else(|| Bits::all(scanned.rows));
     let copies = if care.count { rivals.copies_apart(table, control)? } else { Vec::new() };
     rivals.groups.items().iter().chain(&copies).for_each(|&row| clean.remove(row as usize));

@@ -1,6 +1,7 @@
 //! Reads the columns of a table that a query needs, on all cores, and notes which rows pass its filters.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder};
@@ -26,8 +27,46 @@ pub(crate) struct Scanned {
 #[derive(Default)]
 struct Kept {
     max: u32,
-    /// The batches that are not small integers, each with its first row.
-    arrays: Vec<(usize, ArrayRef)>,
+    /// The batches that are neither small integers nor dictionaries, each with its rows.
+    arrays: Vec<(Range<usize>, ArrayRef)>,
+    /// The rows whose codes are positions in a dictionary, and that dictionary.
+    dictionaries: Vec<(Range<usize>, ArrayRef)>,
+}
+
+impl Kept {
+    /// `codes` is the place for these rows, if the column has one.
+    fn add(
+        &mut self,
+        array: &ArrayRef,
+        rows: Range<usize>,
+        codes: Option<&mut [u32]>,
+        data_type: &DataType,
+    ) -> Result<()> {
+        match (codes, array.as_dictionary_opt::<Int32Type>()) {
+            (Some(codes), Some(coded)) if !is_integral(data_type) => {
+                let is_placed = narrow(coded.keys(), codes).is_some();
+                match self.dictionaries.last_mut() {
+                    _ if !is_placed => self.arrays.push((rows, array.clone())),
+                    Some((earlier, values))
+                        if earlier.end == rows.start && values.to_data().ptr_eq(&coded.values().to_data()) =>
+                    {
+                        earlier.end = rows.end
+                    }
+                    _ => self.dictionaries.push((rows, coded.values().clone())),
+                }
+            }
+            (Some(codes), _) if is_integral(data_type) => {
+                let is_alike = is_integral(array.data_type()) && scale(array.data_type()) == scale(data_type);
+                let array = if is_alike { array.clone() } else { cast(array, data_type)? };
+                match narrow(&array, codes) {
+                    Some(max) => self.max = self.max.max(max),
+                    None => self.arrays.push((rows, array)),
+                }
+            }
+            _ => self.arrays.push((rows, array.clone())),
+        }
+        Ok(())
+    }
 }
 
 /// Keeps the columns `kept`. Each filter is a conjunction. Rows outside `among` fail every filter unseen.
@@ -45,7 +84,7 @@ pub(crate) fn scan(
     let (source, fields) = (table.data()?, table.fields(&read, control)?);
     let partitions = source.partitions(control)?;
     let rows = partitions.iter().map(|partition| partition.rows).sum();
-    let room = |i: usize| if is_integral(&fields[i].data_type) { 1 } else { 0 };
+    let room = |i: usize| usize::from(is_integral(&fields[i].data_type) || fields[i].has_dictionaries);
     let mut codes: Vec<Vec<u32>> =
         (0..kept.len()).map(|i| zeroed(rows * room(i), &table.name)).collect::<Result<_>>()?;
     let mut targets: Vec<Vec<&mut [u32]>> = partitions.iter().map(|_| Vec::new()).collect();
@@ -60,17 +99,8 @@ pub(crate) fn scan(
         source.read(partition, &fields, &mut |arrays, len| {
             control.check()?;
             for (i, column) in columns.iter_mut().enumerate() {
-                let is_same_scale =
-                    scale(arrays[i].data_type()) == scale(&fields[i].data_type) && is_integral(arrays[i].data_type());
-                let array = if room(i) == 1 && !is_same_scale {
-                    cast(&arrays[i], &fields[i].data_type)?
-                } else {
-                    arrays[i].clone()
-                };
-                match targets[i].get_mut(at..at + len).and_then(|codes| narrow(&array, codes)) {
-                    Some(max) => column.max = column.max.max(max),
-                    None => column.arrays.push((partition.start + at, array)),
-                }
+                let first = partition.start + at;
+                column.add(&arrays[i], first..first + len, targets[i].get_mut(at..at + len), &fields[i].data_type)?;
             }
             let input =
                 |column: usize| arrays[read.iter().position(|&other| other == column).unwrap_or_default()].clone();
@@ -158,53 +188,46 @@ fn truth(array: &ArrayRef) -> Result<BooleanBuffer> {
         .map_or_else(|| array.as_boolean().values().clone(), |nulls| array.as_boolean().values() & nulls.inner()))
 }
 
-fn assemble(pieces: Vec<Kept>, codes: Vec<u32>, data_type: &DataType) -> Result<Column> {
+fn assemble(pieces: Vec<Kept>, mut codes: Vec<u32>, data_type: &DataType) -> Result<Column> {
     let max = pieces.iter().map(|piece| piece.max).max().unwrap_or(0);
-    let arrays: Vec<(usize, ArrayRef)> = pieces.into_iter().flat_map(|piece| piece.arrays).collect();
-    let meaning = Meaning::Number(data_type.clone());
-    if arrays.is_empty() && is_integral(data_type) {
+    let (arrays, dictionaries): (Vec<_>, Vec<_>) =
+        pieces.into_iter().map(|piece| (piece.arrays, piece.dictionaries)).unzip();
+    let (arrays, dictionaries) = (arrays.concat(), dictionaries.concat());
+    let (meaning, max) = match is_integral(data_type) {
+        true => (Meaning::Number(data_type.clone()), max),
+        false => merge_dictionaries(&dictionaries, &mut codes, data_type)?,
+    };
+    if arrays.is_empty() {
         return Ok(meaning.with(Codes::new(codes, max)));
     }
-    if !arrays.is_empty() && arrays.iter().all(|(_, array)| array.as_dictionary_opt::<Int32Type>().is_some()) {
-        return from_dictionaries(&arrays, data_type);
-    }
     let (mut all, mut at) = (Vec::new(), 0);
-    for (start, array) in arrays {
-        all.extend((at < start).then(|| meaning.decode(&codes[at..start])).transpose()?);
-        at = start + array.len();
+    for (rows, array) in arrays {
+        all.extend((at < rows.start).then(|| meaning.decode(&codes[at..rows.start])).transpose()?);
         all.push(array);
+        at = rows.end;
     }
     all.extend((at < codes.len()).then(|| meaning.decode(&codes[at..])).transpose()?);
+    drop(codes);
     Ok(Column::Plain(canonical(joined(&all, data_type)?)))
 }
 
-/// Merges the batches' dictionaries, and never looks at a row's text.
-fn from_dictionaries(arrays: &[(usize, ArrayRef)], data_type: &DataType) -> Result<Column> {
-    let batches: Vec<_> = arrays.iter().map(|(_, array)| array.as_dictionary::<Int32Type>()).collect();
-    let (mut dictionaries, mut offsets, mut total) = (Vec::<ArrayRef>::new(), Vec::new(), 0);
-    for values in batches.iter().map(|batch| batch.values()) {
-        if dictionaries
-            .last()
-            .is_none_or(|last| !Arc::ptr_eq(last, values) && !last.to_data().ptr_eq(&values.to_data()))
-        {
-            total += values.len();
-            dictionaries.push(values.clone());
-        }
-        offsets.push(total - values.len());
+/// Turns positions in many dictionaries into codes of one, and never looks at a row's text. Gives the greatest code.
+fn merge_dictionaries(
+    dictionaries: &[(Range<usize>, ArrayRef)],
+    mut codes: &mut [u32],
+    data_type: &DataType,
+) -> Result<(Meaning, u32)> {
+    let values = canonical(joined(&Vec::from_iter(dictionaries.iter().map(|own| own.1.clone())), data_type)?);
+    let (merged, mut tasks, mut at, mut offset) = (positions(&values, values.len())?, Vec::new(), 0, 0);
+    for (rows, own) in dictionaries {
+        let (piece, rest) = std::mem::take(&mut codes)[rows.start - at..].split_at_mut(rows.len());
+        tasks.push((piece, [&[0], &merged[offset..offset + own.len()]].concat()));
+        (codes, at, offset) = (rest, rows.end, offset + own.len());
     }
-    let values = canonical(joined(&dictionaries, data_type)?);
-    let merged = positions(&values, values.len())?;
-    let mut codes = vec![0; batches.iter().map(|batch| batch.len()).sum()];
-    let pieces = split_mut(&mut codes, batches.iter().map(|batch| batch.len()));
-    pieces.into_par_iter().zip(&batches).zip(offsets).for_each(|((codes, batch), offset)| {
-        let merged = &merged[offset..];
-        codes
-            .iter_mut()
-            .zip(batch.keys().values())
-            .for_each(|(code, &key)| *code = merged.get(key as usize).copied().unwrap_or(0));
-        batch.nulls().into_iter().for_each(|nulls| (!nulls.inner()).set_indices().for_each(|row| codes[row] = 0));
+    tasks.into_par_iter().for_each(|(codes, merged)| {
+        codes.iter_mut().for_each(|code| *code = merged.get(*code as usize).copied().unwrap_or(0))
     });
-    Ok(Meaning::Position(values).with(Codes::new(codes, merged.bound() as u32 - 1)))
+    Ok((Meaning::Position(values), merged.bound() as u32 - 1))
 }
 
 /// Some columns at some rows, in the order given. Only the partitions that hold those rows are read.

@@ -57,6 +57,8 @@ pub(crate) struct Field {
     pub data_type: DataType,
     /// Why it is text, if that may come as a surprise.
     pub note: Option<String>,
+    /// Whether some part stores it as a dictionary.
+    pub has_dictionaries: bool,
     /// For each part that is text, its chunks.
     chunks: Vec<Vec<ArrayRef>>,
 }
@@ -227,7 +229,7 @@ impl Table {
     fn field(&self, index: usize, is_key: bool, inferred: text::Inferred) -> Result<Field> {
         let (name, mut data_type) = (&self.columns[index], inferred.data_type);
         let mut inferred_chunks = inferred.chunks.into_iter();
-        let mut chunks = Vec::new();
+        let (mut chunks, mut has_dictionaries) = (Vec::new(), false);
         for part in &self.parts {
             chunks.push(if matches!(part.body, Body::Text(_)) {
                 inferred_chunks.next().unwrap_or_default()
@@ -239,7 +241,9 @@ impl Table {
                     return Err(Error::data(format!("{} lacks the key column {name}", part.label)));
                 }
                 (Supply::Position(position), Body::Typed(typed)) => {
-                    logical_type(typed.schema().field(*position).data_type())
+                    let stored = typed.schema().field(*position).data_type().clone();
+                    has_dictionaries |= matches!(stored, DataType::Dictionary(..));
+                    logical_type(&stored)
                 }
                 (Supply::Constant(value), _) => types::of_constant(value),
                 _ => continue,
@@ -253,7 +257,7 @@ impl Table {
                 error.hint(format!("convert one of them or, if one is a text file, use --type '{name}=TYPE'"))
             })?;
         }
-        Ok(Field { index, data_type, note: inferred.note, chunks })
+        Ok(Field { index, data_type, note: inferred.note, has_dictionaries, chunks })
     }
 
     pub fn partitions(&self, control: &Control) -> Result<Vec<Partition<'_>>> {

@@ -248,7 +248,7 @@ fn data_type(kind: Option<Kind>, evidence: &[&Evidence], notations: &[Notation],
         // Seventeen digits are what a program prints for a float. Of longer numbers, a float would lose some.
         Some(Kind::Decimal | Kind::Float)
             if declared
-                || (size.digits <= 17 && size.whole.max(size.scale) <= 300 && any(|e| e.scientific || e.special)) =>
+                || (size.digits <= 17 && size.whole.max(size.scale) <= 308 && any(|e| e.scientific || e.special)) =>
         {
             DataType::Float64
         }
