@@ -253,8 +253,9 @@ impl<'a> Program<'a> {
                 .flat_map(Ref::all)
                 .filter(|reference| scope.contains(&reference.occurrence));
             let read: std::collections::BTreeSet<Ref> = read.collect();
-            let (head, mut context) =
-                (atom(&self.names.fresh("matched", ""), read.iter().copied().map(variable)), scope.clone());
+            let name = self.names.fresh("matched", "");
+            let _ = writeln!(self.text, "#defined {name}/{}.", read.len());
+            let (head, mut context) = (atom(&name, read.iter().copied().map(variable)), scope.clone());
             context.retain(|&own| read.iter().any(|reference| reference.occurrence == own));
             for inner in union {
                 self.branch(inner, kept, &context)?.into_iter().for_each(|body| self.rule(&head, body));

@@ -329,6 +329,7 @@ fn postgres_is_a_source() {
 #[ignore = "needs PostgreSQL"]
 fn postgres_checks_certificates_and_keeps_passwords_out_of_messages() {
     let (url, root) = (variable("SURELY_TEST_POSTGRES"), variable("SURELY_TEST_POSTGRES_ROOT"));
+    let url = url.strip_suffix("postgres").unwrap().to_string() + "template1";
     let connect = |url: String| Session::new().add_data(&url).map_err(|error| error.to_string());
     assert_eq!(
         connect(format!("{url}?sslmode=verify-full&sslrootcert={root}").replace("127.0.0.1", "localhost")),
