@@ -4,6 +4,7 @@
 Scale 1 is TPC-H scale factor 1 and about a million rows in each synthetic table.
 One key in twenty gets a second, conflicting row.
 """
+
 import subprocess
 import sys
 import tempfile
@@ -42,7 +43,7 @@ def tpch(folder: Path, scale: float, rng: np.random.Generator) -> None:
         generator = Path(sys.executable).with_name("tpchgen-cli")
         subprocess.run([generator, "parquet", "-s", str(scale), "--output-dir", clean], check=True, capture_output=True)
         for name, key in KEYS["tpch"].items():
-            table = duckdb.sql(f"FROM '{clean}/{name}.parquet'").to_arrow_table()
+            table = duckdb.read_parquet(f"{clean}/{name}.parquet").to_arrow_table()
             write(folder / f"{name}.parquet", with_conflicts(table, key, rng))
 
 
@@ -134,4 +135,8 @@ def main(root: Path, scale: float, seed: int, friendly_only: bool = False) -> No
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]) if len(sys.argv) > 2 else 1.0, int(sys.argv[3]) if len(sys.argv) > 3 else 1)
+    main(
+        Path(sys.argv[1]),
+        float(sys.argv[2]) if len(sys.argv) > 2 else 1.0,
+        int(sys.argv[3]) if len(sys.argv) > 3 else 1,
+    )

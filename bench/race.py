@@ -10,6 +10,7 @@ surely  the whole process, start-up included. Its answers must equal the peer's.
 
 Every contender writes its answers as CSV. Figures are medians of interleaved runs, in seconds.
 """
+
 import argparse
 import csv
 import statistics
@@ -28,7 +29,9 @@ WORKLOAD = tomllib.loads((Path(__file__).parent / "workload.toml").read_text())
 
 
 def sql_of(query: dict) -> str:
-    return query.get("sql") or f"SELECT DISTINCT {query['select']} FROM {', '.join(query['from'])} WHERE {query['where']}"
+    return (
+        query.get("sql") or f"SELECT DISTINCT {query['select']} FROM {', '.join(query['from'])} WHERE {query['where']}"
+    )
 
 
 def connect(folder: Path, query: dict, view: Callable[[str, str], str]) -> duckdb.DuckDBPyConnection:
@@ -50,7 +53,9 @@ def one_per_key(source: str, key: str) -> str:
 
 
 def numbered(source: str, key: str) -> str:
-    return f"SELECT *, row_number() OVER w AS nth, count(*) OVER w AS size FROM {source} WINDOW w AS (PARTITION BY {key})"
+    return (
+        f"SELECT *, row_number() OVER w AS nth, count(*) OVER w AS size FROM {source} WINDOW w AS (PARTITION BY {key})"
+    )
 
 
 def run_sql(folder: Path, query: dict, view: Callable[[str, str], str], sql: str, out: Path) -> None:
@@ -62,11 +67,15 @@ def run_sat(folder: Path, query: dict, out: Path) -> None:
     db, tables = connect(folder, query, numbered), query["from"]
     facts = ", ".join(f"{t}.k, {t}.nth, {t}.size" for t in tables)
     clean = " AND ".join(f"{t}.size = 1" for t in tables)
-    db.execute(f"CREATE TABLE witness AS SELECT {query['select']} AS answer, {clean} AS clean, [{facts}] AS facts "
-               f"FROM {', '.join(tables)} WHERE {query['where']}")
+    db.execute(
+        f"CREATE TABLE witness AS SELECT {query['select']} AS answer, {clean} AS clean, [{facts}] AS facts "
+        f"FROM {', '.join(tables)} WHERE {query['where']}"
+    )
     db.execute("CREATE TABLE settled AS SELECT DISTINCT answer FROM witness WHERE clean")
     certain = [answer for (answer,) in db.execute("FROM settled").fetchall()]
-    for answer, witnesses in db.execute("SELECT answer, list(facts) FROM witness ANTI JOIN settled USING (answer) GROUP BY 1").fetchall():
+    for answer, witnesses in db.execute(
+        "SELECT answer, list(facts) FROM witness ANTI JOIN settled USING (answer) GROUP BY 1"
+    ).fetchall():
         first: dict[tuple[int, int], int] = {}
         variables = 0
         with Cadical195() as solver:
@@ -128,7 +137,11 @@ def race(root: Path, query: dict, binary: str | None, runs: int, skip: list[str]
     contenders: dict[str, Callable[[Path], None]] = {
         "plain": lambda out: run_sql(folder, query, as_is, sql, out),
         "dedup": lambda out: run_sql(folder, query, one_per_key, sql, out),
-        "peer": lambda out: run_sql(folder, query, as_is, query["rewriting"], out) if "rewriting" in query else run_sat(folder, query, out),
+        "peer": lambda out: (
+            run_sql(folder, query, as_is, query["rewriting"], out)
+            if "rewriting" in query
+            else run_sat(folder, query, out)
+        ),
     }
     if "sql" in query:
         del contenders["peer"]
@@ -169,11 +182,17 @@ def main() -> int:
         median, answers, same = race(args.folder, query, args.surely, args.runs, args.skip)
         all_same &= same
         figures = "  ".join(f"{name} {seconds:6.3f}" for name, seconds in median.items())
-        print(f"{query['name']:8}{query['class']:15}{answers:8} answers  {figures}{'' if same else '  WRONG ANSWERS'}", flush=True)
+        print(
+            f"{query['name']:8}{query['class']:15}{answers:8} answers  {figures}{'' if same else '  WRONG ANSWERS'}",
+            flush=True,
+        )
         ours = "surely" if args.surely else "peer"
         for name in median.keys() - {ours}:
             ratios.setdefault(f"{ours}/{name}", []).append(median[ours] / median[name])
-    print("geometric means:", "  ".join(f"{name} {statistics.geometric_mean(r):.2f}" for name, r in sorted(ratios.items())))
+    print(
+        "geometric means:",
+        "  ".join(f"{name} {statistics.geometric_mean(r):.2f}" for name, r in sorted(ratios.items())),
+    )
     return 0 if all_same else 1
 
 

@@ -56,7 +56,10 @@ def seconds(*jobs: list[str] | Callable[[], object], runs: int = 5) -> list[floa
     for _ in range(runs):
         for job, taken in zip(jobs, times, strict=True):
             start = time.perf_counter()
-            _ = race.run_command(job, OUT) if isinstance(job, list) else job()
+            if isinstance(job, list):
+                race.run_command(job, OUT)
+            else:
+                job()
             taken.append(time.perf_counter() - start)
     return [statistics.median(taken) for taken in times]
 
@@ -180,6 +183,10 @@ def explaining() -> Table:
         yield [query["name"], *times, max(times[1:]) / times[0]]
 
 
+def fetch(sql: str) -> list:
+    return duckdb.connect().execute(sql).fetchall()
+
+
 def reading() -> Table:
     """A clean CSV of a gigabyte: lineitem, and as much of it again as that takes."""
     big = FOLDER / "big.csv"
@@ -193,7 +200,7 @@ def reading() -> Table:
     for used in (["l_orderkey", "l_shipdate", "l_extendedprice"], columns):
         sql = f"SELECT DISTINCT l_linenumber FROM big WHERE {' AND '.join(f'{name} IS NOT NULL' for name in used)}"
         job = [BINARY, "query", sql, "-d", str(big)]
-        theirs, ours = seconds(lambda sql=sql: duckdb.sql(sql.replace(" big ", f" '{big}' ")).fetchall(), job, runs=3)  # type: ignore[misc]
+        theirs, ours = seconds(partial(fetch, sql.replace(" big ", f" '{big}' ")), job, runs=3)
         yield [len({*used, "l_linenumber"}), theirs, ours, ours / theirs, megabytes(job)]
 
 
@@ -213,7 +220,9 @@ def on_spark() -> Table:
 def print_table(rows: Iterable[list[object]]) -> None:
     for number, row in enumerate(rows):
         cells = [f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row]
-        print(f"| {' | '.join(cells)} |" + ("\n| --- |" + " ---: |" * (len(row) - 1) if number == 0 else ""), flush=True)
+        print(
+            f"| {' | '.join(cells)} |" + ("\n| --- |" + " ---: |" * (len(row) - 1) if number == 0 else ""), flush=True
+        )
 
 
 SECTIONS: dict[str, Callable[[], Table]] = {
