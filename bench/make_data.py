@@ -126,6 +126,7 @@ def as_csv(folder: Path, tables: list[str]) -> None:
 
 
 def main(root: Path, scale: float, seed: int, friendly_only: bool = False) -> None:
+    duckdb.execute("SET enable_progress_bar = false")
     rng = np.random.default_rng(seed)
     tpch(root / "tpch", scale, rng)
     synthetic(root / "synthetic", scale, rng)

@@ -34,8 +34,12 @@ def sql_of(query: dict) -> str:
     )
 
 
+def quiet_duckdb() -> duckdb.DuckDBPyConnection:
+    return duckdb.connect().execute("SET enable_progress_bar = false")
+
+
 def connect(folder: Path, query: dict, view: Callable[[str, str], str]) -> duckdb.DuckDBPyConnection:
-    db = duckdb.connect()
+    db = quiet_duckdb()
     for table in query["from"]:
         key = ", ".join(WORKLOAD["keys"][query["data"]][table])
         ending = query.get("format", "parquet")

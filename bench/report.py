@@ -184,7 +184,7 @@ def explaining() -> Table:
 
 
 def fetch(sql: str) -> list:
-    return duckdb.connect().execute(sql).fetchall()
+    return race.quiet_duckdb().execute(sql).fetchall()
 
 
 def reading() -> Table:
