@@ -231,6 +231,11 @@ impl<'a> Statement<'a> {
             .collect())
     }
 
+    /// The condition that two values of a key column make their rows compete.
+    fn same_key(&self, table: &Declared, left: &str, right: &str) -> String {
+        if table.nulls_match { self.dialect.same(left, right) } else { format!("{left} = {right}") }
+    }
+
     /// Adds a step that counts the rows of each contested key, and gives the clause that joins it, as `r`, to the
     /// step `passing`, as `p`, with the columns to group by. With `narrow`, only keys that occur in `passing` are counted.
     fn rivals(
@@ -254,13 +259,7 @@ impl<'a> Statement<'a> {
             ..Select::default()
         };
         let rivals = self.step(&table.name, "_rivals", "The keys with several rows, and how many they have.", select);
-        let equal = |name: &String| {
-            if table.nulls_match {
-                self.dialect.same(&format!("r.{name}"), &format!("p.{name}"))
-            } else {
-                format!("r.{name} = p.{name}")
-            }
-        };
+        let equal = |name: &String| self.same_key(table, &format!("r.{name}"), &format!("p.{name}"));
         let from =
             vec![format!("{passing} AS p"), format!("LEFT JOIN {rivals} AS r ON {}", all(names.iter().map(equal)))];
         Ok((from, names.iter().map(|name| format!("r.{name}")).chain(["r.rivals".into()]).collect()))
