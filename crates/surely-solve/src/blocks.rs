@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::columns::{Bits, Codes, Density, Lists, Packing, TASK, number};
+use crate::columns::{Bits, Codes, Density, Lists, Packing, TASK, mix, number, tabulate};
 
 /// One of the rivals in a contested block. Facts are numbered across all the tables of a query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -82,7 +82,7 @@ impl Blocks {
 /// The groups of two or more rows that agree on `key`, each in row order. Rows in `apart` belong to none.
 pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32> {
     let Some(keys) = Packing::new(key, Density::Bitmap.limit(rows)) else {
-        return contested(&[&number(key, rows, Density::Bitmap)], rows, apart);
+        return contested_if_sparse(key, rows, apart);
     };
     let tasks = |share: usize| {
         (0..rows.div_ceil(share)).into_par_iter().map(move |task| task * share..rows.min((task + 1) * share))
@@ -124,4 +124,16 @@ pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32
         Some(_) => groups.iter().filter(|rows| rows.len() > 1).map(|rows| rows.iter().copied()).collect(),
         None => groups,
     }
+}
+
+/// Rivals share a hash of the key, which is dense enough for bitmaps. Only such rows need to be compared.
+fn contested_if_sparse(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32> {
+    let bound = (16 * rows as u64).clamp(1, u32::MAX.into());
+    let hash = |row: usize| key.iter().fold(0, |hash, column| mix(hash ^ u64::from(column[row])));
+    let hashes = Codes::new(tabulate(rows, |row| (((hash(row) >> 32) * bound) >> 32) as u32), bound as u32 - 1);
+    let suspects = contested(&[&hashes], rows, apart);
+    let columns = Vec::from_iter(key.iter().map(|column| column.take(suspects.items())));
+    let numbers = number(&Vec::from_iter(&columns), suspects.items().len(), Density::Array);
+    let groups = Lists::group(numbers.bound(), numbers.iter().copied().zip(suspects.items().iter().copied()));
+    groups.iter().filter(|rows| rows.len() > 1).map(|rows| rows.iter().copied()).collect()
 }

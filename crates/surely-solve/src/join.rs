@@ -2,19 +2,21 @@
 
 use rayon::prelude::*;
 
-use crate::columns::{Bits, Codes, Density, Lists, TASK, split_mut};
+use crate::columns::{Bits, Density, TASK, split_mut, tabulate};
 use crate::{Control, Label, Relation, Result, Stop};
 
 /// The most tuples that a relation may have.
-const MOST: u64 = 1 << 31;
+const MOST: u64 = (1 << 31) - 1;
 
 /// A test on columns of several relations, applied as soon as they are joined.
 pub struct Condition<'a> {
     /// The columns that the test reads.
     pub needs: Vec<Label>,
     /// The tuples that pass.
-    pub test: Box<dyn Fn(&Relation) -> Result<Bits> + Sync + 'a>,
+    pub test: Box<Test<'a>>,
 }
+
+type Test<'a> = dyn Fn(&Relation) -> Result<Bits> + Sync + 'a;
 
 /// The natural join of all the relations, on the columns `keep` and those of facts and samples.
 ///
@@ -81,24 +83,45 @@ fn next_pair(relations: &[Relation], pending: &[&Condition]) -> (usize, usize) {
 
 /// For each tuple on the left, the tuples on the right that it joins.
 struct Matches {
-    numbers: Codes,
-    rows: Lists<u32>,
+    /// For each tuple on the left, a link to its first partner.
+    firsts: Vec<u32>,
+    /// For each tuple on the right that is not the last with its values: a link to the next, and how many follow.
+    rest: Vec<[u32; 2]>,
     /// How many pairs each task's share of the left yields.
     counts: Vec<usize>,
 }
 
+/// A link is zero, or one more than a position. This bit says that more follow, so a lone partner needs no look-up.
+const MORE: u32 = 1 << 31;
+
 impl Matches {
     fn of(left: &Relation, right: &Relation) -> Matches {
         let (built, numbers) = right.numbers_with(left, Density::Array);
-        let mut matches = Matches { numbers, rows: Lists::rows_by(&built), counts: Vec::new() };
-        let count = |task: &[u32]| task.iter().map(|&number| matches.partners(number).len()).sum();
-        matches.counts = matches.numbers.par_chunks(TASK).map(count).collect();
+        let mut links = vec![0; built.bound()];
+        let mut matches = Matches { firsts: Vec::new(), rest: vec![[0; 2]; built.len()], counts: Vec::new() };
+        for (row, &number) in built.iter().enumerate().rev() {
+            let link = std::mem::replace(&mut links[number as usize], row as u32 + 1);
+            if link != 0 {
+                matches.rest[row] = [link, matches.count(link)];
+                links[number as usize] |= MORE;
+            }
+        }
+        matches.firsts = tabulate(numbers.len(), |row| links.get(numbers[row] as usize).copied().unwrap_or(0));
+        let count = |task: &[u32]| task.iter().map(|&link| matches.count(link) as usize).sum();
+        matches.counts = matches.firsts.par_chunks(TASK).map(count).collect();
         matches
     }
 
+    /// The number of tuples that a link leads to.
     #[inline]
-    fn partners(&self, number: u32) -> &[u32] {
-        if (number as usize) < self.rows.len() { &self.rows[number as usize] } else { &[] }
+    fn count(&self, link: u32) -> u32 {
+        if link & MORE == 0 { link.min(1) } else { 1 + self.rest[(link & !MORE) as usize - 1][1] }
+    }
+
+    #[inline]
+    fn partners(&self, row: usize) -> impl Iterator<Item = u32> {
+        let next = |&link: &u32| (link & MORE != 0).then(|| self.rest[(link & !MORE) as usize - 1][0]);
+        std::iter::successors(Some(self.firsts[row]).filter(|&link| link != 0), next).map(|link| (link & !MORE) - 1)
     }
 
     fn total(&self) -> u64 {
@@ -106,8 +129,8 @@ impl Matches {
     }
 
     fn pairs(&self, rows: std::ops::Range<usize>) -> impl Iterator<Item = (u32, u32)> {
-        let rows = rows.start..rows.end.min(self.numbers.len());
-        rows.flat_map(|row| self.partners(self.numbers[row]).iter().map(move |&partner| (row as u32, partner)))
+        let rows = rows.start..rows.end.min(self.firsts.len());
+        rows.flat_map(|row| self.partners(row).map(move |partner| (row as u32, partner)))
     }
 }
 

@@ -62,12 +62,8 @@ pub(crate) fn scale(data_type: &DataType) -> i8 {
 /// Writes the codes of an array of small non-negative integers and gives the greatest; `None` for any other array.
 pub(crate) fn narrow(array: &dyn Array, codes: &mut [u32]) -> Option<u32> {
     #[inline]
-    fn fill<N: Copy>(
-        values: &[N],
-        nulls: Option<&NullBuffer>,
-        codes: &mut [u32],
-        wide: impl Fn(N) -> u64,
-    ) -> Option<u32> {
+    fn fill<N: Copy + Into<i128>>(values: &[N], nulls: Option<&NullBuffer>, codes: &mut [u32]) -> Option<u32> {
+        let wide = |value: N| i64::try_from(value.into()).map_or(u64::MAX, |value| value as u64);
         let mut all = 0;
         for (code, &value) in codes.iter_mut().zip(values) {
             all |= wide(value);
@@ -89,8 +85,7 @@ pub(crate) fn narrow(array: &dyn Array, codes: &mut [u32]) -> Option<u32> {
             Some(2)
         }
         other => with_integer_type!(other, T => {
-            let wide = |value| { let value = i128::from(value); if value as i64 as i128 == value { value as u64 } else { u64::MAX } };
-            fill(array.as_primitive::<T>().values(), array.nulls(), codes, wide)
+            fill(array.as_primitive::<T>().values(), array.nulls(), codes)
         }, None),
     }
 }

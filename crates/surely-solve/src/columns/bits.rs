@@ -103,11 +103,12 @@ impl Bits {
         self.map_after(&[], |row| row as u32)
     }
 
-    /// `first`, followed by the value of each member.
+    /// The value of each row in `first`, and then of each member.
     pub fn map_after(&self, first: &[u32], value: impl Fn(usize) -> u32 + Sync) -> Vec<u32> {
         let counts: Vec<usize> = self.words.chunks(WORDS).map(count).collect();
         let mut values = vec![0; first.len() + counts.iter().sum::<usize>()];
-        values[..first.len()].copy_from_slice(first);
+        let leading = values.par_iter_mut().zip(first).with_min_len(TASK);
+        leading.for_each(|(place, &row)| *place = value(row as usize));
         let pieces = split_mut(&mut values[first.len()..], counts);
         pieces.into_par_iter().zip(self.words.par_chunks(WORDS)).enumerate().for_each(|(task, (piece, words))| {
             let mut at = 0;

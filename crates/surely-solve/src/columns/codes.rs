@@ -44,7 +44,7 @@ impl Codes {
     /// The values at the rows `first`, then at the members of `rest`.
     pub fn take_then(&self, first: &[u32], rest: &Bits) -> Codes {
         let values: &[u32] = self;
-        Codes::new(rest.map_after(&self.take(first), |row| values[row]), self.max)
+        Codes::new(rest.map_after(first, |row| values[row]), self.max)
     }
 
     /// The columns one after another.

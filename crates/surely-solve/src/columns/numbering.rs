@@ -155,6 +155,22 @@ pub fn first_equal(
     hash: impl Fn(usize) -> u64 + Sync,
     equal: impl Fn(usize, usize) -> bool + Sync,
 ) -> Vec<u32> {
+    // Hashes seldom collide, and checking afterwards, in the rows' order, misses the cache half as often.
+    let firsts = search(rows, stored, &hash, |_, _| true);
+    let is_right = |(row, &first): (usize, &u32)| first as usize == row.min(stored) || equal(first as usize, row);
+    if firsts.par_iter().enumerate().with_min_len(TASK).all(is_right) {
+        firsts
+    } else {
+        search(rows, stored, hash, equal)
+    }
+}
+
+fn search(
+    rows: usize,
+    stored: usize,
+    hash: impl Fn(usize) -> u64 + Sync,
+    equal: impl Fn(usize, usize) -> bool + Sync,
+) -> Vec<u32> {
     type Table = HashTable<(u64, u32)>;
     let same = |entry: &(u64, u32), hash: u64, row: usize| entry.0 == hash && equal(entry.1 as usize, row);
     let find = |table: &Table, hash, row| table.find(hash, |e| same(e, hash, row)).map_or(stored as u32, |e| e.1);

@@ -3,6 +3,7 @@
 //! Nothing here recurses on the data.
 
 use hashbrown::HashMap;
+use rayon::prelude::*;
 
 use crate::columns::{Bits, Codes, Lists, mix};
 use crate::{Control, Result};
@@ -89,11 +90,22 @@ impl Graph {
     }
 
     /// The graph of some edges, with its vertices renumbered.
-    fn subgraph(&self, mut edges: Vec<Edge>) -> Graph {
-        let mut vertices: Vec<u32> = edges.iter().flat_map(|edge| [edge.from, edge.to]).collect();
+    fn subgraph(&self, edges: Vec<Edge>) -> Graph {
+        let ends = edges.iter().flat_map(|edge| [edge.from, edge.to]);
+        // A table of all the vertices is quicker than sorting, unless the piece is a small part of the graph.
+        if 32 * edges.len() >= self.vertices() {
+            let mut places = vec![0; self.vertices() + 1];
+            ends.for_each(|vertex| places[vertex as usize + 1] = 1);
+            (1..places.len()).for_each(|vertex| places[vertex] += places[vertex - 1]);
+            return self.renumbered(edges, |vertex| places[vertex as usize]);
+        }
+        let mut vertices: Vec<u32> = ends.collect();
         vertices.sort_unstable();
         vertices.dedup();
-        let place = |vertex: u32| vertices.partition_point(|&other| other < vertex) as u32;
+        self.renumbered(edges, |vertex| vertices.partition_point(|&other| other < vertex) as u32)
+    }
+
+    fn renumbered(&self, mut edges: Vec<Edge>, place: impl Fn(u32) -> u32) -> Graph {
         edges.iter_mut().for_each(|edge| (edge.from, edge.to) = (place(edge.from), place(edge.to)));
         Graph { starts: self.starts.iter().map(|&start| place(start)).collect(), edges }
     }
@@ -193,26 +205,32 @@ impl Graph {
     /// strip of triangles does, this takes n log n steps and not the n² of testing every path in the whole graph.
     fn has_long_cycle(&self, control: &Control) -> Result<bool> {
         let mut pending = vec![Graph { starts: self.starts.clone(), edges: self.edges.clone() }];
-        while let Some(mut graph) = pending.pop() {
-            // A long cycle passes every colour twice.
-            if graph.rarest_colour().len() < 2 {
-                continue;
-            }
-            let Some(components) = graph.strong_components() else { return Ok(true) };
-            let edges = graph.edges.len();
-            graph.edges.retain(|edge| components[edge.from as usize] == components[edge.to as usize]);
-            if graph.edges.len() == edges {
-                let vertex = (mix(edges as u64) % graph.vertices() as u64) as u32;
-                if graph.has_long_cycle_through(vertex, control)? {
-                    return Ok(true);
-                }
-                graph.edges.retain(|edge| edge.from != vertex && edge.to != vertex);
-            }
-            for piece in graph.pieces().iter().filter(|piece| piece.len() >= 2 * self.colours()) {
-                pending.push(graph.subgraph(piece.iter().map(|&edge| graph.edges[edge as usize]).collect()));
-            }
+        while !pending.is_empty() {
+            let rests: Result<Option<Vec<_>>> = pending.into_par_iter().map(|graph| graph.split(control)).collect();
+            let Some(rests) = rests? else { return Ok(true) };
+            pending = rests.into_iter().flatten().collect();
         }
         Ok(false)
+    }
+
+    /// Smaller graphs that have every long cycle of this one; `None` if one turns up on the way.
+    fn split(mut self, control: &Control) -> Result<Option<Vec<Graph>>> {
+        // A long cycle passes every colour twice.
+        if self.rarest_colour().len() < 2 {
+            return Ok(Some(Vec::new()));
+        }
+        let Some(components) = self.strong_components() else { return Ok(None) };
+        let edges = self.edges.len();
+        self.edges.retain(|edge| components[edge.from as usize] == components[edge.to as usize]);
+        if self.edges.len() == edges {
+            let vertex = (mix(edges as u64) % self.vertices() as u64) as u32;
+            if self.has_long_cycle_through(vertex, control)? {
+                return Ok(None);
+            }
+            self.edges.retain(|edge| edge.from != vertex && edge.to != vertex);
+        }
+        let graph_of = |piece: &[u32]| self.subgraph(piece.iter().map(|&edge| self.edges[edge as usize]).collect());
+        Ok(Some(self.pieces().iter().filter(|piece| piece.len() >= 2 * self.colours()).map(graph_of).collect()))
     }
 
     /// The paper's test: a path of k vertices from `start`, and a way back that is not one edge and avoids the path.

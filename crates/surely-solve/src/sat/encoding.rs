@@ -45,7 +45,7 @@ impl<'a> Encoding<'a> {
     }
 
     pub fn clause(&mut self, literals: impl IntoIterator<Item = i32>) {
-        self.solver.add_clause(literals.into_iter());
+        self.solver.add_clause(literals);
     }
 
     pub fn fresh(&mut self) -> i32 {

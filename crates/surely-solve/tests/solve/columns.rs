@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use surely_solve::columns::{Codes, Density, number_both};
+use surely_solve::columns::{Codes, Density, first_equal, mix, number_both};
 use surely_solve::contested;
 
 #[test]
@@ -37,5 +37,13 @@ fn equal_rows_get_equal_numbers_at_every_density() {
         expected.sort();
         found.sort();
         assert!(!found.is_empty() && found == expected);
+    }
+}
+
+#[test]
+fn rows_whose_hashes_collide_stay_apart() {
+    for (rows, stored, values) in [(300, 100, 150), (150_000, 100_000, 70_000), (150_000, 50_000, 70_000)] {
+        let firsts = first_equal(rows, stored, |row| mix((row % values / 2) as u64), |a, b| a % values == b % values);
+        assert!((0..rows).all(|row| firsts[row] as usize == (row % values).min(stored)));
     }
 }

@@ -94,8 +94,8 @@ fn ranges_agree_with_enumeration() {
     let expired = Control { deadline: Some(Instant::now()), ..Control::default() };
     let (mut wide, mut cut_short) = (0, 0);
     for case in 0..cases(600) {
-        // Every tenth case is too dense for elimination.
-        let dense = case % 10 == 0;
+        // Every fifth case is too dense for elimination.
+        let dense = case % 5 == 0;
         let mut lineage = if dense { lineage(&mut random, 12, 2) } else { lineage(&mut random, 1 + case % 7, 3) };
         let count = if dense { 90 } else { random.usize(..9) };
         let shape =

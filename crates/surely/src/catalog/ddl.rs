@@ -123,7 +123,7 @@ pub(super) fn read(text: &str, file: &str, layer: &mut Layer) -> Result<()> {
             .rposition(is_same)
             .filter(|&i| verb.is("ALTER") || tables[i].name.len() == name.len())
             .unwrap_or(tables.len());
-        tables.extend((position == tables.len()).then(|| Table { name, key: None, constraint: None }));
+        tables.extend((position == tables.len()).then_some(Table { name, key: None, constraint: None }));
         let table = &mut tables[position];
         let clauses = match rest {
             _ if verb.is("ALTER") => list(rest).0,

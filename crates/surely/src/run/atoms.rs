@@ -67,8 +67,7 @@ impl<'a> Data<'a> {
             }
             return Ok(live);
         };
-        let mut live = table.clean.clone();
-        table.facts.items().iter().for_each(|&row| _ = live.insert(row as usize));
+        let mut live = table.standing.clone();
         live.combine(table.passing(atom), |a, b| a & b);
         Ok(live)
     }
@@ -195,10 +194,11 @@ impl<'a> Data<'a> {
         row_label: Option<Label>,
     ) -> Result<(Relation, Vec<(usize, Meaning)>)> {
         let Candidates { mut live, columns } = candidates;
-        let (mut contested, mut facts) = (Vec::new(), Vec::new());
+        let (mut contested, mut facts, mut first_fact) = (Vec::new(), Bits::none(0), 0);
         if let Some(table) = self.table(conjunction.atoms[atom].occurrence) {
-            let rows = table.facts.items().iter().zip(table.first_fact..);
-            (contested, facts) = rows.filter(|(row, _)| live.has(**row as usize)).unzip();
+            let rows = table.facts.items();
+            (facts, first_fact) = (Bits::from_values(rows, |row| live.has(row as usize)), table.first_fact);
+            contested = facts.map_after(&[], |fact| rows[fact]);
             live.combine(&table.clean, |a, b| a & b);
         }
         if row_label.is_none() {
@@ -206,9 +206,9 @@ impl<'a> Data<'a> {
         }
         let len = contested.len() + live.count();
         let mut all_facts = vec![0; len];
-        all_facts[..facts.len()].copy_from_slice(&facts);
-        let mut relation =
-            Relation::new(len, vec![(Label::Fact(atom), Codes::new(all_facts, facts.last().copied().unwrap_or(0)))]);
+        facts.iter().enumerate().for_each(|(row, fact)| all_facts[row] = first_fact + fact as u32);
+        let last = all_facts[..contested.len()].last().copied().unwrap_or(0);
+        let mut relation = Relation::new(len, vec![(Label::Fact(atom), Codes::new(all_facts, last))]);
         columns.iter().for_each(|(var, codes)| relation.push(Label::Var(*var), codes.take_then(&contested, &live)));
         let rows = std::cell::LazyCell::new(|| {
             Codes::new(live.map_after(&contested, |row| row as u32), live.bound().saturating_sub(1) as u32)

@@ -36,6 +36,8 @@ pub(crate) struct Loaded {
     pub rivals: Rivals,
     /// The rows that every repair keeps. Of rivals that are one fact, that is the first.
     pub clean: Bits,
+    /// The clean rows, and those that stand for a fact.
+    pub standing: Bits,
     /// For each contested block, the row that stands for each of its facts.
     pub facts: Arc<Lists<u32>>,
     /// For each contested block, its group among the rivals. Empty if they are the same.
@@ -129,7 +131,9 @@ fn load_table(
     // A preference comes before any filter, so a filter must not even fail on a row that it removes.
     let (mut scanned, rivals) = if table.prefer.is_empty() {
         let scanned = scan(table, &Vec::from_iter(kept), &programs, None, control)?;
-        let rivals = Rivals::of(table, &scanned, control)?;
+        let reads_only_key = plan.columns_read(number).iter().all(|column| table.key().contains(column));
+        let find = if reads_only_key && !care.merge && !care.count { Rivals::ignored } else { Rivals::of };
+        let rivals = find(table, &scanned, control)?;
         (scanned, rivals)
     } else {
         let keys = scan(table, &table.key_and_ranks(), &[], None, control)?;
@@ -141,9 +145,12 @@ fn load_table(
     };
     // What only served to find the rivals makes room for the joins.
     scanned.columns.retain(|column, _| care.keep_all || read.contains(column));
-    let mut clean = rivals.preferred.clone().unwrap_or_else(|| Bits::all(scanned.rows));
-    let copies = if care.count { rivals.copies_apart(table, control)? } else { Vec::new() };
-    rivals.groups.items().iter().chain(&copies).for_each(|&row| clean.remove(row as usize));
+    let mut standing = rivals.preferred.clone().unwrap_or_else(|| Bits::all(scanned.rows));
+    if care.count {
+        rivals.copies_apart(table, control)?.into_iter().for_each(|row| standing.remove(row as usize));
+    }
+    let mut clean = standing.clone();
+    rivals.groups.items().iter().for_each(|&row| clean.remove(row as usize));
     let (mut facts, mut groups) = (rivals.groups.clone(), Vec::new());
     if care.merge || table.consistent {
         let mut merged = Lists::default();
@@ -158,10 +165,12 @@ fn load_table(
                 groups.push(group as u32);
             }
         }
+        standing = clean.clone();
+        merged.items().iter().for_each(|&row| _ = standing.insert(row as usize));
         facts = Arc::new(merged);
     }
     let Scanned { columns, passing, .. } = scanned;
-    Ok(Loaded { columns, filters, passing, rivals, clean, facts, groups, first_block: 0, first_fact: 0 })
+    Ok(Loaded { columns, filters, passing, rivals, clean, standing, facts, groups, first_block: 0, first_fact: 0 })
 }
 
 /// All that the query can see of some rows: which filters they pass and, if any, their values.

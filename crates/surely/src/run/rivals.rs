@@ -8,6 +8,7 @@ use arrow::row::{RowConverter, SortField};
 use rayon::prelude::*;
 use surely_solve::columns::{Bits, Codes, Lists};
 use surely_solve::{Control, contested};
+use surely_theory::drawing::printable;
 use unicode_normalization::UnicodeNormalization;
 
 use super::scan::{Scanned, fetch};
@@ -34,6 +35,15 @@ pub(crate) struct Rivals {
 impl Rivals {
     /// `scanned` has the table's key and ranking columns.
     pub fn of(table: &Declared, scanned: &Scanned, control: &Control) -> Result<Rivals> {
+        Rivals::find(table, scanned, true, control)
+    }
+
+    /// The warnings alone, for a query that cannot tell rivals apart.
+    pub fn ignored(table: &Declared, scanned: &Scanned, control: &Control) -> Result<Rivals> {
+        Rivals::find(table, scanned, table.consistent, control)
+    }
+
+    fn find(table: &Declared, scanned: &Scanned, needs_groups: bool, control: &Control) -> Result<Rivals> {
         let (mut rivals, Some(key)) = (Rivals::default(), &table.key) else { return Ok(Rivals::default()) };
         let columns: Vec<&Column> = key.iter().map(|column| &scanned.columns[column]).collect();
         let codes = codes_of(columns.iter().copied())?;
@@ -45,12 +55,14 @@ impl Rivals {
             }
         }
         let apart = (!rivals.null_keys.is_empty()).then_some(apart);
-        let cache = || table.data().map(|source| source.rivals.lock().unwrap_or_else(PoisonError::into_inner));
-        let choice = (key.clone(), table.nulls_match);
-        let known = cache()?.get(&choice).cloned();
-        rivals.groups =
-            known.unwrap_or_else(|| Arc::new(contested(&Vec::from_iter(&codes), scanned.rows, apart.as_ref())));
-        cache()?.insert(choice, rivals.groups.clone());
+        if needs_groups {
+            let cache = || table.data().map(|source| source.rivals.lock().unwrap_or_else(PoisonError::into_inner));
+            let choice = (key.clone(), table.nulls_match);
+            let known = cache()?.get(&choice).cloned();
+            rivals.groups =
+                known.unwrap_or_else(|| Arc::new(contested(&Vec::from_iter(&codes), scanned.rows, apart.as_ref())));
+            cache()?.insert(choice, rivals.groups.clone());
+        }
         if let Some(apart) = apart {
             rivals.apart = apart.rows();
             rivals.notes.push(null_key_note(table, rivals.apart.len()));
@@ -74,6 +86,16 @@ impl Rivals {
         let members = self.groups.items();
         let values: Vec<ArrayRef> =
             table.prefer.iter().map(|rank| scanned.columns[&rank.column].values(members)).collect::<Result<_>>()?;
+        for (rank, values) in table.prefer.iter().zip(&values) {
+            // ISO dates are in order even as text.
+            let looks_numeric =
+                |text: &&str| text.starts_with(|c: char| c.is_ascii_digit()) && text.get(4..5) != Some("-");
+            let example = values.as_string_view_opt().and_then(|text| text.iter().flatten().find(looks_numeric));
+            self.notes.extend(example.map(|example| {
+                let (name, column, example) = (&table.name, &table.columns()[rank.column], printable(example));
+                format!("{name}.{column} is text, so --prefer ranks '{example}' by its characters; --type and --null can make it a number or a date")
+            }));
+        }
         let orders = table.prefer.iter().zip(&values).map(|(rank, values)| {
             SortField::new_with_options(
                 values.data_type().clone(),

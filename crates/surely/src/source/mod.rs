@@ -90,14 +90,16 @@ impl std::fmt::Display for Location<'_> {
 /// A key's columns, and whether its NULLs match.
 type KeyChoice = (Vec<usize>, bool);
 
+/// A column, and whether it is read as part of a key.
+type FieldChoice = (usize, bool);
+
 pub(crate) struct Table {
     pub name: String,
     pub columns: Vec<String>,
     pub notes: Vec<String>,
     parts: Vec<Part>,
     reading: Reading,
-    /// By column, and by whether it was read as part of a key.
-    fields: Mutex<HashMap<(usize, bool), Result<Arc<Field>>>>,
+    fields: Mutex<HashMap<FieldChoice, Result<Arc<Field>>>>,
     /// The groups of rival rows under each key that has been asked for.
     pub rivals: Mutex<HashMap<KeyChoice, Arc<Lists<u32>>>>,
 }
@@ -185,7 +187,8 @@ impl Table {
                 control.check()?;
                 let mut batches = Vec::new();
                 typed.read(partition, &all, &mut |arrays, _| {
-                    Ok(batches.push(arrow::array::RecordBatch::try_new(schema.clone(), arrays)?))
+                    batches.push(arrow::array::RecordBatch::try_new(schema.clone(), arrays)?);
+                    Ok(())
                 })?;
                 Ok(batches)
             });

@@ -36,9 +36,9 @@ pub(crate) enum FileFormat {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DateOrder {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    DayMonthYear,
+    MonthDayYear,
+    YearMonthDay,
 }
 
 /// The types that text can be read as.
@@ -112,7 +112,7 @@ impl Reading {
             }
             "date_order" => {
                 self.date_order =
-                    Some(one_of(option, value, &[("dmy", DayFirst), ("mdy", MonthFirst), ("ymd", YearFirst)])?)
+                    Some(one_of(option, value, &[("dmy", DayMonthYear), ("mdy", MonthDayYear), ("ymd", YearMonthDay)])?)
             }
             "null" => self.nulls.push(value.to_string()),
             "type" => {
