@@ -171,10 +171,7 @@ fn why(args: &args::WhyArgs) -> Result<Status> {
             terminal::note(&format!("wrote the repair to {}", folder.display()));
         }
         (Some(_), None) => {
-            return Err(Failure(
-                Status::Failed,
-                "the answer is certain, so there is no repair without it to write".into(),
-            ));
+            return Err(Failure(Status::Failed, "no repair without the answer was found, so none was written".into()));
         }
         (None, _) => {}
     }

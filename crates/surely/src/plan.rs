@@ -81,6 +81,7 @@ pub(crate) struct Aggregation {
     /// occurrence whose columns are the grouping values, followed by the aggregates.
     pub columns: Vec<(Expr, Option<usize>)>,
     pub having: Option<Having>,
+    /// Whether different groups may look alike, and must then be one answer.
     pub distinct: bool,
 }
 

@@ -70,6 +70,11 @@ impl Program {
                 Expr::BinaryExpr(binary) if is_comparison(binary.op) => {
                     return node.map_children(|side| with_one_nan(side, &schema));
                 }
+                // Negation would wrap around, and subtraction is checked below.
+                Expr::Negative(inner) if inner.get_type(&schema)?.is_integer() => {
+                    let zero = datafusion_common::ScalarValue::new_zero(&inner.get_type(&schema)?)?;
+                    return Ok(Transformed::yes(datafusion_expr::lit(zero) - (**inner).clone()));
+                }
                 _ => return Ok(Transformed::no(node)),
             };
             match call.func.simplify(call.args.clone(), &context)? {

@@ -91,6 +91,10 @@ impl Lowering<'_> {
             let aggregate = the_aggregate(&expr, &aggregation, self.plan)?;
             aggregation.columns.push((expr, aggregate));
         }
+        let is_selected =
+            |group| aggregation.columns.iter().any(|(e, _)| Ref::of(e).is_some_and(|r| r.column == group));
+        let has_range = aggregation.columns.iter().any(|(_, aggregate)| aggregate.is_some());
+        aggregation.distinct = (aggregation.distinct || !has_range) && !(0..aggregation.groups).all(is_selected);
         let is_on_groups =
             |condition: &Expr| aggregation.groups > 0 && aggregates_in(condition, &aggregation).is_empty();
         let (on_groups, on_aggregates): (Vec<Expr>, Vec<Expr>) =
@@ -189,7 +193,9 @@ fn in_thresholds(condition: &Expr, having: &mut Having, aggregation: &Aggregatio
         Expr::BinaryExpr(BinaryExpr { left, op, right }) if op.is_logic_operator() => {
             Ok(binary_expr(inner(left)?, *op, inner(right)?))
         }
-        Expr::BinaryExpr(BinaryExpr { left, op: op @ (Operator::Eq | Operator::NotEq), right }) => {
+        Expr::BinaryExpr(BinaryExpr { left, op: op @ (Operator::Eq | Operator::NotEq), right })
+            if !is_free(left) || !is_free(right) =>
+        {
             let (left, right) = (&**left, &**right);
             let equal = inner(&left.clone().gt_eq(right.clone()).and(left.clone().lt_eq(right.clone())))?;
             Ok(if *op == Operator::Eq { equal } else { !equal })

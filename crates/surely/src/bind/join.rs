@@ -10,7 +10,6 @@ use datafusion_expr::{Expr, Join, Operator, binary_expr};
 use super::lower::{Lowering, Part, Rows, Scope};
 use super::typing;
 use crate::plan::{Branch, Identity};
-use crate::source::widest;
 use crate::{Error, Result, limits};
 
 impl Lowering<'_> {
@@ -94,7 +93,7 @@ impl Lowering<'_> {
             let same = (0..types.len())
                 .filter(|&c| c == a || c == b || (join.schema.field(c).name() == name && merged_before(c)));
             let same: Vec<usize> = same.collect();
-            let common = widest(&types[a], &types[b]).unwrap_or(DataType::Utf8View);
+            let common = typing::common_type(&types[a], &types[b]).unwrap_or(DataType::Utf8View);
             for (number, part) in parts.iter_mut().enumerate() {
                 let merged =
                     typing::cast(part.values[if number < with_left { a } else { b }].expr.clone(), &common, self.plan)?;

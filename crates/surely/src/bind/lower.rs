@@ -12,7 +12,7 @@ use super::provider::{Provider, QUALIFIED, name_of};
 use super::typing::{self, is_never_true, is_text, null};
 use crate::plan::{Branch, Identity, Occurrence, Plan, Ref};
 use crate::program::type_of;
-use crate::source::{logical_type, type_name, widest};
+use crate::source::{logical_type, type_name};
 use crate::{Error, Result, limits};
 
 /// A column of a branch under construction.
@@ -306,9 +306,7 @@ impl Lowering<'_> {
         let mut types = inputs.first().map_or(Vec::new(), |rows| rows.types.clone());
         for (ours, theirs) in inputs.iter().flat_map(|rows| rows.types.iter().enumerate()) {
             let (a, b) = (&types[ours], theirs);
-            let floats =
-                (a.is_numeric() && b.is_numeric() && (a.is_floating() || b.is_floating())).then_some(DataType::Float64);
-            let common = widest(a, b).or(floats).or((is_text(a) || is_text(b)).then_some(DataType::Utf8View));
+            let common = typing::common_type(a, b).or((is_text(a) || is_text(b)).then_some(DataType::Utf8View));
             types[ours] = common.ok_or_else(|| {
                 Error::query(format!(
                     "column {} is {} on one side of a union and {} on the other: cast one",

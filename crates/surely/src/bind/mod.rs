@@ -10,6 +10,7 @@ mod rule;
 mod sql;
 mod subquery;
 mod syntax;
+mod temporal;
 pub(crate) mod typing;
 mod wildcards;
 

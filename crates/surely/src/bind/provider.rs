@@ -3,17 +3,18 @@
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::{DataType, Field, FieldRef, SchemaRef, TimeUnit};
 use datafusion_common::config::ConfigOptions;
 use datafusion_common::{DataFusionError, Result, TableReference};
 use datafusion_expr::logical_plan::builder::LogicalTableSource;
-use datafusion_expr::planner::{ContextProvider, ExprPlanner};
+use datafusion_expr::planner::{ContextProvider, ExprPlanner, TypePlanner};
 use datafusion_expr::{
     AggregateUDF, ColumnarValue, HigherOrderUDF, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TableSource,
     Volatility, WindowUDF,
 };
 use datafusion_functions::{core, datetime, unicode};
 use datafusion_sql::planner::{ParserOptions, SqlToRel};
+use datafusion_sql::sqlparser::ast::{self, ExactNumberInfo, TimezoneInfo};
 
 /// Wraps a column that was written with its table's name. After an outer join with `USING`, that is not the same
 /// as the bare name, but DataFusion's plan does not keep the two apart.
@@ -65,8 +66,27 @@ impl datafusion_expr::AggregateUDFImpl for Summing {
     }
 }
 
+/// The names of types that mean what they do in `--type`. Nanoseconds would end in 2262, before the usual 9999-12-31.
+#[derive(Debug)]
+struct Types;
+
+impl TypePlanner for Types {
+    fn plan_type_field(&self, written: &ast::DataType) -> Result<Option<FieldRef>> {
+        let data_type = match written {
+            ast::DataType::Float(ExactNumberInfo::None | ExactNumberInfo::Precision(25..)) => DataType::Float64,
+            ast::DataType::Timestamp(None, zone) => {
+                let has_zone = matches!(zone, TimezoneInfo::Tz | TimezoneInfo::WithTimeZone);
+                DataType::Timestamp(TimeUnit::Microsecond, has_zone.then(|| "+00:00".into()))
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Arc::new(Field::new("", data_type, true))))
+    }
+}
+
 static SCALARS: LazyLock<HashMap<String, Arc<ScalarUDF>>> = LazyLock::new(|| {
     let mut all = datafusion_functions::all_default_functions();
+    all.push(Arc::new(datafusion_functions::math::signum().as_ref().clone().with_aliases(["sign"])));
     all.push(Arc::new(Qualified(Signature::any(1, Volatility::Immutable)).into()));
     let names = |function: &Arc<ScalarUDF>| [&[function.name().to_string()], function.aliases()].concat();
     all.iter().flat_map(|function| names(function).into_iter().map(|name| (name, function.clone()))).collect()
@@ -121,6 +141,10 @@ impl ContextProvider for Provider {
 
     fn get_expr_planners(&self) -> &[Arc<dyn ExprPlanner>] {
         &self.planners
+    }
+
+    fn get_type_planner(&self) -> Option<Arc<dyn TypePlanner>> {
+        Some(Arc::new(Types))
     }
 
     fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema};
 use datafusion_common::{DataFusionError, SchemaError};
-use datafusion_sql::sqlparser::ast::{self, Expr, Ident, Query, Select, SelectItem, Statement, VisitMut, VisitorMut};
+use datafusion_sql::sqlparser::ast::{self, Expr, Ident, Select, SelectItem, Statement, VisitMut, VisitorMut};
 use surely_solve::Control;
 
 use super::lower;
@@ -41,11 +41,6 @@ impl Folding {
 
 impl VisitorMut for Folding {
     type Break = ();
-
-    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
-        query.with.iter_mut().flat_map(|with| &mut with.cte_tables).for_each(|table| table.materialized = None);
-        ControlFlow::Continue(())
-    }
 
     /// Gives every column a name of its own, as DataFusion requires, and remembers the one that the user wrote.
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<()> {
@@ -83,8 +78,32 @@ impl VisitorMut for Folding {
     fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
         if self.marks_qualified && matches!(expr, Expr::CompoundIdentifier(_)) {
             *expr = qualified(expr.clone());
+        } else if let Some(standard) = in_standard_form(expr) {
+            *expr = standard;
         }
         ControlFlow::Continue(())
+    }
+}
+
+/// The common functions that DataFusion knows only as `EXTRACT` or as an operator.
+fn in_standard_form(expr: &Expr) -> Option<Expr> {
+    let Expr::Function(ast::Function { name, args: ast::FunctionArguments::List(list), filter: None, .. }) = expr
+    else {
+        return None;
+    };
+    let args = list.args.iter().map(|arg| match arg {
+        ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(arg)) => Some(arg),
+        _ => None,
+    });
+    let (args, name) = (args.collect::<Option<Vec<_>>>()?, name.to_string().to_lowercase());
+    let nested = |arg: &Expr| Box::new(Expr::Nested(Box::new(arg.clone())));
+    match (name.as_str(), &args[..]) {
+        ("year" | "quarter" | "month" | "day" | "hour" | "minute", [moment]) => {
+            let field = ast::DateTimeField::Custom(Ident::new(name));
+            Some(Expr::Extract { field, syntax: ast::ExtractSyntax::From, expr: nested(moment) })
+        }
+        ("mod", [a, b]) => Some(Expr::BinaryOp { left: nested(a), op: ast::BinaryOperator::Modulo, right: nested(b) }),
+        _ => None,
     }
 }
 

@@ -18,6 +18,13 @@ pub(super) fn parse(text: &str) -> Result<Query> {
     let tokens =
         tokens.map_err(|error| place(Error::query(format!("syntax error: {}", error.message)), error.location))?;
     check_size(&tokens)?;
+    for pair in tokens.windows(2) {
+        // The parser would take 1_000 for 1 under the name _000.
+        if matches!((&pair[0].token, &pair[1].token), (Token::Number(..), Token::Word(word)) if word.value.starts_with('_'))
+        {
+            return Err(place(Error::refused("an underscore in a number", "leave it out"), pair[1].span.start));
+        }
+    }
     let mut parser =
         Parser::new(&GenericDialect).with_recursion_limit(4 * limits::NESTING.0).with_tokens_with_locations(tokens);
     let statements = parser.parse_statements().map_err(|error| {
@@ -81,6 +88,8 @@ pub(super) struct Survey {
     pub merges_outer: bool,
     /// For each `WITH` table, how many uses of tables it stands for.
     sizes: HashMap<String, usize>,
+    /// The addresses of the subqueries that follow `ANY` or `ALL`, which look like scalar ones.
+    quantified: Vec<*const Expr>,
 }
 
 pub(super) fn parts(name: &ObjectName) -> Vec<String> {
@@ -206,7 +215,14 @@ impl Visitor for Survey {
             Expr::Function(call) => {
                 refuse_if(call.over.is_some(), &format!("the window function {}()", call.name), PREFER)
             }
-            Expr::Subquery(_) => refuse_if(true, "a scalar subquery", "write it as a join, or with IN or EXISTS"),
+            Expr::AnyOp { right, .. } | Expr::AllOp { right, .. } => {
+                self.quantified.push(&**right);
+                refuse_if(!matches!(**right, Expr::Subquery(_)), "ANY or ALL without a subquery", "use IN")
+            }
+            Expr::Subquery(_) => {
+                let is_scalar = !self.quantified.contains(&std::ptr::from_ref(expr));
+                refuse_if(is_scalar, "a scalar subquery", "write it as a join, or with IN or EXISTS")
+            }
             Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_) => {
                 refuse_if(true, "ROLLUP, CUBE or GROUPING SETS", "ask for each grouping apart")
             }

@@ -5,16 +5,19 @@
 use arrow::datatypes::DataType;
 use datafusion_common::ScalarValue;
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRewriter};
-use datafusion_expr::expr::{Between, Case, InList};
+use datafusion_expr::expr::{Between, Case, Cast, InList, TryCast};
 use datafusion_expr::{BinaryExpr, Expr, Operator, Volatility, binary_expr, lit};
 use datafusion_optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
-use super::NumericText;
+use super::{NumericText, temporal};
 use crate::plan::Plan;
 use crate::program::{Program, schema_of, type_of};
 use crate::source::text::numbers;
 use crate::source::{holds_exactly, logical_type, type_name, widest};
 use crate::{Error, Result};
+
+/// The functions that give one of their arguments. The first three compare them.
+const CHOOSING: [&str; 6] = ["greatest", "least", "nullif", "coalesce", "nvl", "nvl2"];
 
 pub(crate) fn literal(value: ScalarValue) -> Expr {
     Expr::Literal(value, None)
@@ -26,6 +29,10 @@ pub(crate) fn null(data_type: &DataType) -> Expr {
 
 fn is_null(expr: &Expr) -> bool {
     matches!(expr, Expr::Literal(value, _) if value.is_null())
+}
+
+fn is_decimal_literal(expr: &Expr) -> bool {
+    matches!(expr, Expr::Literal(ScalarValue::Decimal128(..), _))
 }
 
 pub(crate) fn is_text(data_type: &DataType) -> bool {
@@ -80,6 +87,25 @@ pub(crate) fn cast(expr: Expr, to: &DataType, plan: &Plan) -> Result<Expr> {
     if type_of(&expr, plan)? == *to { Ok(expr) } else { Ok(folded(datafusion_expr::cast(expr, to.clone()), plan)) }
 }
 
+/// The type in which values of two types meet: one that holds both or else, beside a float, a float.
+pub(super) fn common_type(a: &DataType, b: &DataType) -> Option<DataType> {
+    let has_float = a.is_numeric() && b.is_numeric() && (a.is_floating() || b.is_floating());
+    widest(a, b).or(has_float.then_some(DataType::Float64))
+}
+
+/// Brings the values that one expression chooses from to their common type, if they have one.
+fn alike<'a>(values: impl Iterator<Item = &'a mut Expr>, plan: &Plan) -> Result<()> {
+    let values = Vec::from_iter(values);
+    let types: Vec<DataType> = values.iter().map(|value| type_of(value, plan)).collect::<Result<_>>()?;
+    temporal::check_apart_from_numbers(&types)?;
+    if let Some(common) = types.iter().try_fold(DataType::Null, |common, own| common_type(&common, own)) {
+        for value in values {
+            *value = cast(value.clone(), &common, plan)?;
+        }
+    }
+    Ok(())
+}
+
 /// Types every node of an expression.
 pub(crate) fn typed(expr: Expr, plan: &Plan) -> Result<Expr> {
     let mut failure = None;
@@ -95,7 +121,9 @@ pub(crate) fn node(expr: Expr, plan: &Plan) -> Result<Expr> {
     let mixes = |exprs: &mut dyn Iterator<Item = &Expr>| -> Result<bool> {
         let types: Vec<DataType> = exprs.map(|expr| type_of(expr, plan)).collect::<Result<_>>()?;
         let some = |test: fn(&DataType) -> bool| types.iter().any(test);
-        Ok((some(is_text) && some(DataType::is_numeric)) || (some(DataType::is_floating) && some(DataType::is_decimal)))
+        let is_inexact = some(DataType::is_floating) && some(|own| own.is_numeric() && !own.is_floating());
+        let is_uneven = some(temporal::is_interval) || (some(DataType::is_temporal) && some(DataType::is_numeric));
+        Ok((some(is_text) && some(DataType::is_numeric)) || is_inexact || is_uneven)
     };
     let compare = |left: &Expr, op, right: &Expr| node(binary_expr(left.clone(), op, right.clone()), plan);
     let negated_if = |negated: bool, expr: Expr| if negated { node(!expr, plan) } else { Ok(expr) };
@@ -126,20 +154,39 @@ pub(crate) fn node(expr: Expr, plan: &Plan) -> Result<Expr> {
             let arms = when_then_expr
                 .into_iter()
                 .map(|(when, then)| Ok((Box::new(compare(&subject, Operator::Eq, &when)?), then)));
-            Expr::Case(Case { expr: None, when_then_expr: arms.collect::<Result<_>>()?, else_expr })
+            return node(
+                Expr::Case(Case { expr: None, when_then_expr: arms.collect::<Result<_>>()?, else_expr }),
+                plan,
+            );
+        }
+        Expr::Case(mut case) => {
+            let results = case.when_then_expr.iter_mut().map(|(_, then)| then).chain(&mut case.else_expr);
+            alike(results.map(|result| &mut **result), plan)?;
+            Expr::Case(case)
+        }
+        Expr::Cast(Cast { ref expr, ref field }) | Expr::TryCast(TryCast { ref expr, ref field })
+            if type_of(expr, plan)?.is_numeric() && temporal::is_moment(field.data_type()) =>
+        {
+            let way_out = "use to_timestamp() for seconds since 1970, or cast through text";
+            return Err(Error::refused("a cast from a number to a date or timestamp", way_out));
         }
         Expr::ScalarFunction(call) if call.func.signature().volatility == Volatility::Volatile => {
             return Err(Error::refused(format!("{}()", call.name()), "its value is not decided by the repair"));
         }
-        Expr::ScalarFunction(call)
-            if ["greatest", "least", "nullif"].contains(&call.name()) && mixes(&mut call.args.iter())? =>
-        {
-            let is_float = |arg: &Expr| type_of(arg, plan).is_ok_and(|data_type| data_type.is_floating());
-            if !call.args.iter().any(is_float) {
-                return Err(Error::refused(format!("{}() of text and numbers", call.name()), "cast one of them"));
+        Expr::ScalarFunction(mut call) if CHOOSING.contains(&call.name()) => {
+            let skipped = usize::from(call.name() == "nvl2");
+            alike(call.args.iter_mut().skip(skipped), plan)?;
+            if CHOOSING[..3].contains(&call.name()) && mixes(&mut call.args.iter())? {
+                return Err(Error::refused(format!("{}() of these types", call.name()), "cast the arguments to one"));
             }
-            let args = call.args.into_iter().map(|arg| cast(arg, &DataType::Float64, plan)).collect::<Result<_>>()?;
-            call.func.call(args)
+            Expr::ScalarFunction(call)
+        }
+        // DataFusion would go through a float.
+        Expr::ScalarFunction(mut call)
+            if ["floor", "ceil", "trunc", "round"].contains(&call.name())
+                && matches!(&call.args[..], [only] if type_of(only, plan)?.is_integer()) =>
+        {
+            return Ok(call.args.remove(0));
         }
         Expr::AggregateFunction(_) | Expr::GroupingSet(_) => {
             return Err(Error::refused("an aggregate in this place", ""));
@@ -176,7 +223,10 @@ fn logic(BinaryExpr { left, op, right }: BinaryExpr) -> Expr {
 
 /// Brings the two sides of an operator to types on which DataFusion does what SQL users expect.
 fn operands(BinaryExpr { left, op, right }: BinaryExpr, plan: &Plan) -> Result<Expr> {
-    let (mut sides, compares) = ([*left, *right], is_comparison(op));
+    if op == Operator::BitwiseXor {
+        return Err(Error::refused("the operator ^", "engines disagree on its meaning; for a power, use power()"));
+    }
+    let (mut sides, compares) = (temporal::operands([*left, *right], op, plan)?, is_comparison(op));
     let types = |sides: &[Expr; 2]| Ok::<_, Error>([type_of(&sides[0], plan)?, type_of(&sides[1], plan)?]);
     for (text, other) in [(0, 1), (1, 0)] {
         let types = types(&sides)?;
@@ -203,7 +253,10 @@ fn operands(BinaryExpr { left, op, right }: BinaryExpr, plan: &Plan) -> Result<E
     let common = if a.is_null() && b.is_null() && op.is_numerical_operators() {
         Some(DataType::Int64)
     } else if !(a.is_numeric() && b.is_numeric()) {
-        None
+        widest(&a, &b).filter(|_| compares && temporal::is_moment(&a) && temporal::is_moment(&b))
+    } else if compares && some(|own| *own == DataType::Float32) && sides.iter().any(is_decimal_literal) {
+        // The literal names the float that is shown with those digits.
+        Some(DataType::Float32)
     } else if (some(DataType::is_floating) && a != b) || (op == Operator::Divide && some(DataType::is_decimal)) {
         // A decimal quotient would be cut off after four more digits.
         Some(DataType::Float64)

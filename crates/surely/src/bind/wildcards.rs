@@ -1,7 +1,8 @@
-//! Writes out `*` in a query with `USING` or `NATURAL`.
+//! Writes out `*` and the merged columns in a query with `USING` or `NATURAL`.
 //!
 //! Of two merged columns, DataFusion keeps the one whose table sorts first. That would make the order of the columns,
 //! and so the meaning of a union, depend on the aliases. Here the left one keeps its place.
+//! DataFusion also finds a merged name ambiguous in `WHERE`, and wherever it has been merged twice.
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
@@ -58,9 +59,76 @@ fn renamed(columns: Vec<String>, alias: &TableAlias) -> Vec<String> {
     }
 }
 
+/// The one column that a bare name means, with its table's name.
+fn visible(columns: &[Column], name: &str) -> Option<Expr> {
+    match Vec::from_iter(named(columns, name).filter(|(_, hidden)| !hidden))[..] {
+        [(path, _)] if path.len() > 1 => Some(Expr::CompoundIdentifier(path.iter().map(Ident::new).collect())),
+        _ => None,
+    }
+}
+
+fn named<'a>(columns: &'a [Column], name: &'a str) -> impl Iterator<Item = &'a Column> {
+    columns.iter().filter(move |(path, _)| path.last().is_some_and(|own| own == name))
+}
+
+/// Qualifies the merged names in the condition of an inner or left join. Such a join leaves a merged column the value
+/// of its left side, so `USING` can become `ON` where DataFusion would lose track of it.
+fn spell_out(on: &mut JoinConstraint, merged: &[String], left: &[Column], right: &[Column]) {
+    let is_using = matches!(on, JoinConstraint::Using(_));
+    let merged = Vec::from_iter(merged.iter().filter(|name| is_using || named(right, name).next().is_some()));
+    if let JoinConstraint::On(condition) = on {
+        let _ = VisitMut::visit(
+            condition,
+            &mut Merging { columns: &[left, right].concat(), depth: 0, aliases: Vec::new() },
+        );
+    } else if merged.iter().any(|name| named(left, name).count() > 2) {
+        let both =
+            |op: BinaryOperator| move |a, b| Expr::BinaryOp { left: Box::new(a), op: op.clone(), right: Box::new(b) };
+        let equal = |name: &&String| Some(both(BinaryOperator::Eq)(visible(left, name)?, visible(right, name)?));
+        let all = merged.iter().map(equal).collect::<Option<Vec<_>>>();
+        if let Some(all) = all.and_then(|all| all.into_iter().reduce(both(BinaryOperator::And))) {
+            *on = JoinConstraint::On(all);
+        }
+    }
+}
+
+/// Gives each bare name of a merged column its left table's name, except in subqueries.
+struct Merging<'a> {
+    columns: &'a [Column],
+    depth: usize,
+    /// The names that mean a selected column here.
+    aliases: Vec<String>,
+}
+
+impl VisitorMut for Merging<'_> {
+    type Break = ();
+
+    fn pre_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
+        self.depth += 1;
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
+        self.depth -= 1;
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
+        if let Expr::Identifier(Ident { value: name, .. }) = expr
+            && self.depth == 0
+            && !self.aliases.contains(name)
+            && named(self.columns, name).any(|(_, hidden)| *hidden)
+            && let Some(column) = visible(self.columns, name)
+        {
+            *expr = column;
+        }
+        ControlFlow::Continue(())
+    }
+}
+
 impl Expansion<'_> {
     /// `None` if the table is unknown, which DataFusion will report.
-    fn of_factor(&self, factor: &TableFactor) -> Option<Vec<Column>> {
+    fn of_factor(&self, factor: &mut TableFactor) -> Option<Vec<Column>> {
         let (table, columns, alias) = match factor {
             TableFactor::Table { name, alias, .. } => {
                 let (whole, local) =
@@ -82,15 +150,22 @@ impl Expansion<'_> {
         Some(columns.into_iter().map(|column| ([table.clone(), vec![column]].concat(), false)).collect())
     }
 
-    fn of_joins(&self, from: &TableWithJoins) -> Option<Vec<Column>> {
-        let mut columns = self.of_factor(&from.relation)?;
-        for join in &from.joins {
-            let mut right = self.of_factor(&join.relation)?;
+    fn of_joins(&self, from: &mut TableWithJoins) -> Option<Vec<Column>> {
+        let mut columns = self.of_factor(&mut from.relation)?;
+        for join in &mut from.joins {
+            let mut right = self.of_factor(&mut join.relation)?;
             let merged: Vec<String> = match constraint(&join.join_operator)?.0 {
                 JoinConstraint::Using(names) => names.iter().flat_map(parts).collect(),
                 JoinConstraint::Natural => columns.iter().filter_map(|column| column.0.last().cloned()).collect(),
                 _ => Vec::new(),
             };
+            if let JoinOperator::Join(on)
+            | JoinOperator::Inner(on)
+            | JoinOperator::Left(on)
+            | JoinOperator::LeftOuter(on) = &mut join.join_operator
+            {
+                spell_out(on, &merged, &columns, &right);
+            }
             match join.join_operator {
                 JoinOperator::LeftSemi(_) | JoinOperator::LeftAnti(_) => {}
                 JoinOperator::RightSemi(_) | JoinOperator::RightAnti(_) => columns = right,
@@ -126,8 +201,13 @@ impl VisitorMut for Expansion<'_> {
     }
 
     fn post_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {
-        let columns =
-            select.from.iter().map(|from| self.of_joins(from)).collect::<Option<Vec<_>>>().unwrap_or_default().concat();
+        let columns = select
+            .from
+            .iter_mut()
+            .map(|from| self.of_joins(from))
+            .collect::<Option<Vec<_>>>()
+            .unwrap_or_default()
+            .concat();
         let mut taken: HashSet<String> = names(&SetExpr::Select(Box::new(select.clone()))).into_iter().collect();
         for item in std::mem::take(&mut select.projection) {
             let table = match &item {
@@ -171,6 +251,15 @@ impl VisitorMut for Expansion<'_> {
                 });
             }
         }
+        let mut merging = Merging { columns: &columns, depth: 0, aliases: Vec::new() };
+        let _ = VisitMut::visit(&mut select.projection, &mut merging);
+        let _ = VisitMut::visit(&mut select.selection, &mut merging);
+        let _ = VisitMut::visit(&mut select.group_by, &mut merging);
+        merging.aliases.extend(select.projection.iter().filter_map(|item| match item {
+            SelectItem::ExprWithAlias { alias, .. } => Some(alias.value.clone()),
+            _ => None,
+        }));
+        let _ = VisitMut::visit(&mut select.having, &mut merging);
         ControlFlow::Continue(())
     }
 }

@@ -8,7 +8,7 @@ use arrow::datatypes::DataType;
 use datafusion_common::ScalarValue;
 use datafusion_expr::Expr;
 use surely_solve::range::Group;
-use surely_solve::sat::{Outcome, Search};
+use surely_solve::sat::{Outcome, Question, Search};
 use surely_solve::{Control, Fact, Label, Lineage, Literal, Witness, explain};
 
 use super::doubts::Doubts;
@@ -20,6 +20,7 @@ use crate::output::cells::{row_text, text};
 use crate::plan::{Plan, replaced};
 use crate::program::type_of;
 use crate::run::finish::Standing;
+use crate::run::having::Judge;
 use crate::run::load::Care;
 use crate::run::scan::fetch;
 use crate::run::witnesses::{Detail, Witnesses};
@@ -269,9 +270,23 @@ fn explain_group(doubts: &Doubts, explanation: &mut Explanation) -> Result<Optio
         explanation,
     )?;
     explanation.standing = decided.standing(0, Show::All);
-    if aggregation.having.is_some() {
-        // That the group exists is then not enough for it to appear.
-        explanation.appears = None;
+    // That the group exists is then not enough for it to appear.
+    if let Some(having) = aggregation.having.as_ref().filter(|_| explanation.standing == Standing::Possible) {
+        let judge = Judge { plan, aggregation, having, grouped, search: doubts.search(), question: Question::Both };
+        let [fails, passes] = judge.examples(*number)?;
+        let shown =
+            |kept: &Option<Vec<Fact>>| kept.as_ref().map(|kept| choices(prepared, &doubts.lineage, kept)).transpose();
+        explanation.appears = shown(&passes)?;
+        if without.is_none() {
+            (explanation.disappears, without) = (shown(&fails)?, fails);
+        }
+        if explanation.appears.is_none() || without.is_none() {
+            explanation
+                .warnings
+                .push("the HAVING turns on a value inside the range, for which no choices are shown".into());
+        }
+    } else if aggregation.having.is_some() {
+        (explanation.appears, explanation.disappears) = (None, None);
     }
     let owners = aggregation.columns.iter().filter_map(|(expr, aggregate)| Some((expr, (*aggregate)?)));
     let places =
@@ -302,11 +317,6 @@ fn explain_group(doubts: &Doubts, explanation: &mut Explanation) -> Result<Optio
             });
             without = without.or((explanation.standing == Standing::Certain).then_some(end.kept));
         }
-    }
-    if without.is_none() && explanation.standing == Standing::Possible {
-        explanation.warnings.push(
-            "it is the HAVING that fails in some repairs; the bounds below show how far the aggregate goes".into(),
-        );
     }
     Ok(without)
 }

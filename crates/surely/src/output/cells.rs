@@ -10,6 +10,9 @@ const OPTIONS: FormatOptions = FormatOptions::new()
     .with_timestamp_format(Some("%Y-%m-%d %H:%M:%S%.f"))
     .with_timestamp_tz_format(Some("%Y-%m-%d %H:%M:%S%.f%:z"));
 
+/// Inside a list, `['a, b']` must differ from `['a', 'b']`, and `[NULL]` from `[]`.
+const NESTED: FormatOptions = OPTIONS.with_quoted_strings(true).with_null("NULL");
+
 pub(crate) struct Cells<'a> {
     nulls: Option<NullBuffer>,
     kind: Kind<'a>,
@@ -27,6 +30,7 @@ impl<'a> Cells<'a> {
         let kind = match (array.as_string_opt(), array.as_primitive_opt()) {
             (Some(text), _) => Kind::Text(text),
             (_, Some(integers)) => Kind::Integer(integers),
+            _ if array.data_type().is_nested() => Kind::Other(ArrayFormatter::try_new(array, &NESTED)?),
             _ => Kind::Other(ArrayFormatter::try_new(array, &OPTIONS)?),
         };
         Ok(Cells { nulls: array.logical_nulls(), kind, buffer: String::new() })

@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray};
 use rayon::prelude::*;
+use surely_solve::Fact;
 use surely_solve::range::{Function, Group, Ratio};
-use surely_solve::sat::{Question, Search, Status};
+use surely_solve::sat::{Outcome, Question, Search, Status};
 
 use super::grouping::{Grouped, Measure};
 use super::ranges::{Bounds, results};
@@ -16,13 +17,18 @@ use crate::plan::{Aggregation, Having, Plan};
 use crate::program::evaluate;
 use crate::{Error, Result};
 
-pub(super) struct Judge<'a> {
+pub(crate) struct Judge<'a> {
     pub plan: &'a Plan,
     pub aggregation: &'a Aggregation,
     pub having: &'a Having,
     pub grouped: &'a Grouped,
     pub search: Search<'a>,
     pub question: Question,
+}
+
+/// A condition with a NULL in it may be neither true nor false.
+fn holds(truths: &BooleanArray, row: usize) -> bool {
+    truths.is_valid(row) && truths.value(row)
 }
 
 impl Judge<'_> {
@@ -65,7 +71,8 @@ impl Judge<'_> {
         let throughout = self.condition(&Vec::from_iter(agreed))?;
         let (at_least, at_greatest) = (self.condition(&least)?, self.condition(&greatest)?);
         for (i, (&group, (always, bounds))) in groups.iter().zip(ranges).enumerate() {
-            let reached = |truth: bool| bounds.exact && (at_least.value(i) == truth || at_greatest.value(i) == truth);
+            let reached =
+                |truth: bool| bounds.exact && (holds(&at_least, i) == truth || holds(&at_greatest, i) == truth);
             let (mut passes, mut fails) = match throughout.is_valid(i).then(|| throughout.value(i)) {
                 _ if bounds.ends[0].is_none() || bounds.ends[1].is_none() => (Some(false), Some(true)),
                 Some(true) => ((bounds.exact || always == Some(true)).then_some(true), Some(false)),
@@ -82,6 +89,21 @@ impl Judge<'_> {
             statuses[group] = Status { certain: fails.map(|fails| !fails), possible: passes };
         }
         Ok(())
+    }
+
+    /// The facts of a repair in which a group fails, and of one in which it passes, as far as the ends of the range tell.
+    pub fn examples(&self, number: usize) -> Result<[Option<Vec<Fact>>; 2]> {
+        let (measure, needed, mut examples) = (self.measure(), self.needed(number), [None, None]);
+        let group = Group::new(self.search, &measure.terms[number]);
+        let summed = needed.as_deref().filter(|_| measure.function == Function::Sum);
+        for end in group.range(measure.of_group(number), summed)?.into_iter().filter(|end| end.exact) {
+            let truths = self.condition(&self.thresholds(&[number], &[end.value])?)?;
+            examples[usize::from(holds(&truths, 0))] = Some(end.kept);
+        }
+        if let Some(Outcome::Found(kept)) = needed.map(|terms| self.search.avoid(&group.witnesses(terms))) {
+            examples[0] = Some(kept);
+        }
+        Ok(examples)
     }
 
     /// Whether the group passes in some repair, and whether it fails in some. `None` if time ran out.

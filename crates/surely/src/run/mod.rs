@@ -7,7 +7,7 @@
 pub(crate) mod atoms;
 pub(crate) mod finish;
 pub(crate) mod grouping;
-mod having;
+pub(crate) mod having;
 pub(crate) mod load;
 pub(crate) mod ranges;
 pub(crate) mod rivals;

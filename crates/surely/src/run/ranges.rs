@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, BooleanArray, make_comparator, new_null_array};
 use arrow::compute::kernels::zip::zip;
 use rayon::prelude::*;
+use surely_solve::columns::Lists;
 use surely_solve::range::{End, Group, Ratio};
 use surely_solve::sat::{Question, Search, Status};
 use surely_solve::{Control, Lineage, enumerate};
@@ -38,7 +39,12 @@ pub(crate) fn decide(
 ) -> Result<Decided> {
     let Some(aggregation) = &plan.aggregation else { return Err(Error::query("the query has no aggregate")) };
     let method = if options.method == Method::Enumerate { Method::Enumerate } else { Method::Sat };
-    let question = options.question();
+    // Groups that are not certain may add up to an answer that is.
+    let question = if aggregation.distinct && options.question() == Question::Certain {
+        Question::Both
+    } else {
+        options.question()
+    };
     let mut statuses = sets::statuses(lineage, &grouped.exists, method, question, control)?;
     let may_show =
         |status: &Status| (if question == Question::Certain { status.certain } else { status.possible }) != Some(false);
@@ -64,10 +70,7 @@ pub(crate) fn decide(
     )?;
     decided.inexact = bounds.iter().map(|bounds| bounds.iter().any(|bounds| !bounds.exact)).collect();
     decided.groups = groups;
-    if aggregation.distinct {
-        distinct(aggregation, &mut decided)?;
-    }
-    Ok(decided)
+    if aggregation.distinct { merged(aggregation, decided, question) } else { Ok(decided) }
 }
 
 /// For each group, the bounds of each aggregate.
@@ -187,16 +190,31 @@ pub(crate) fn from_columns(
     Ok(Decided { wide, ..Decided::of_set(columns, statuses, method) })
 }
 
-/// `DISTINCT` over groups is exact only where it has nothing to do: rows that look alike may differ in a repair.
-fn distinct(aggregation: &Aggregation, decided: &mut Decided) -> Result<()> {
+/// Makes one answer of the groups that look alike. Several of them that are not certain may still cover every repair
+/// between them, and ranges that look alike may differ in each repair: both are refused.
+fn merged(aggregation: &Aggregation, decided: Decided, question: Question) -> Result<Decided> {
     let plain =
         decided.columns.iter().zip(sides(aggregation)).filter(|(_, side)| side.is_none()).map(|(column, _)| column);
-    let rows = decided.statuses.len();
-    if distinct_rows(&codes_of(plain)?, rows).1.len() == rows {
-        return Ok(());
+    let (answers, firsts) = distinct_rows(&codes_of(plain)?, decided.statuses.len());
+    if firsts.len() == decided.statuses.len() {
+        return Ok(decided);
     }
-    Err(Error::refused(
-        "DISTINCT over groups that the selected columns do not tell apart",
-        "select the grouping columns, or leave out DISTINCT",
-    ))
+    let has_range = aggregation.columns.iter().any(|(_, aggregate)| aggregate.is_some());
+    let (mut rows, mut statuses) = (Vec::new(), Vec::new());
+    for alike in Lists::rows_by(&answers).iter() {
+        let status = |row: u32| decided.statuses[row as usize];
+        let surest = alike.iter().copied().max_by_key(|&row| (status(row).certain == Some(true), status(row).possible));
+        let Some(row) = surest else { continue };
+        let is_settled = alike.len() == 1 || status(row).certain == Some(true);
+        let is_undecided = alike.iter().any(|&row| status(row).certain.is_none());
+        if has_range || !(is_settled || is_undecided || question == Question::Possible) {
+            let what = "a set of groups that the selected columns do not tell apart";
+            return Err(Error::refused(what, "select every column of the GROUP BY"));
+        }
+        rows.push(row);
+        statuses.push(Status { certain: status(row).certain.filter(|_| is_settled), ..status(row) });
+    }
+    let columns = decided.columns.iter().map(|column| column.take(&rows)).collect::<Result<_>>()?;
+    let groups = rows.iter().map(|&row| decided.groups[row as usize]).collect();
+    Ok(Decided { groups, ..Decided::of_set(columns, statuses, decided.method) })
 }

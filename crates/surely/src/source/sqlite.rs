@@ -44,8 +44,10 @@ impl Sqlite {
             connection.prepare(&format!("SELECT * FROM \"{}\"", table.replace('"', "\"\""))).at(label)?;
         let mut grid = Grid::default();
         grid.verbatim = true;
-        grid.names = statement.column_names().into_iter().map(String::from).collect();
+        grid.names = statement.column_names().map(String::from).collect();
         let (mut rows, mut number, mut text) = (statement.query([]).at(label)?, 0, String::new());
+        // For each column, whether it has a number and whether it has text.
+        let mut kinds = vec![[false; 2]; grid.names.len()];
         while let Some(row) = rows.next().at(label)? {
             number += 1;
             if number % 4096 == 0 {
@@ -53,7 +55,7 @@ impl Sqlite {
             }
             grid.push_row(number);
             let place = format_args!("{label}, row {number}");
-            for column in 0..grid.names.len() {
+            for (column, kinds) in kinds.iter_mut().enumerate() {
                 text.clear();
                 let (_, origin) = match row.get_ref(column).at(place)? {
                     ValueRef::Null => continue,
@@ -64,9 +66,13 @@ impl Sqlite {
                         (bytes.iter().try_for_each(|byte| write!(text, "{byte:02x}")), Origin::Text)
                     }
                 };
+                kinds[usize::from(origin == Origin::Text)] = true;
                 grid.set(column, &text, origin).at(place)?;
             }
         }
+        let mixed = grid.names.iter().zip(kinds).filter(|(_, kinds)| *kinds == [true; 2]);
+        grid.notes =
+            mixed.map(|(name, _)| format!("{label}: {name} mixes numbers and text, and is all read as text")).collect();
         Ok(grid)
     }
 }

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use surely::{Options, Show};
 
-use crate::{Files, mentions, showing};
+use crate::database::{listed, set};
+use crate::random::{self, Generator, Level};
+use crate::{Files, cases, mentions, showing};
 
 fn sales() -> Files {
     Files::of(&[(
@@ -90,4 +92,29 @@ fn at_a_timeout_the_bounds_contain_the_range() {
     };
     // One colour for all keeps every edge, and some colouring keeps at most half.
     assert!(least.parse::<i64>().unwrap() <= 1000 && greatest.parse::<i64>().unwrap() >= 2000, "{result}");
+}
+
+/// Without a range the answers are a set, however many groups give each.
+#[test]
+fn groups_that_look_alike_are_one_answer_or_refused() {
+    let (mut answered, mut refused) = (0, 0);
+    for seed in cases(900) {
+        let aggregation = Generator::new(seed, Level::Monotone).aggregation(2);
+        let Some(query) = aggregation.as_set(seed as usize % 2) else { continue };
+        let database = random::database(seed);
+        let (certain, possible) = database.by_definition(&query);
+        for (show, expected) in [(Show::Certain, certain), (Show::Possible, possible)] {
+            match database.session().query_with(&query, &showing(show)).map(|answers| listed(answers.rows())) {
+                Ok(rows) => {
+                    assert_eq!((rows.len(), set(rows)), (expected.len(), expected), "seed {seed}: {query}");
+                    answered += 1;
+                }
+                Err(error) => {
+                    mentions(error, &["do not tell apart"]);
+                    refused += 1;
+                }
+            }
+        }
+    }
+    assert!(refused > 0 && answered > 5 * refused, "{answered} {refused}");
 }

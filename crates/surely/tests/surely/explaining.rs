@@ -60,11 +60,14 @@ fn why_names_a_few_choices() {
 fn the_written_repair_is_one_and_lacks_the_answer() {
     let (mut options, mut repaired) = (WhyOptions::default(), 0);
     options.repair = true;
-    for seed in cases(240) {
-        let (database, query) = (
-            random::database(seed),
-            Generator::new(seed, [Level::Theorem, Level::Monotone, Level::Everything][seed as usize % 3]).query(),
-        );
+    let level = |seed: u64| [Level::Theorem, Level::Monotone, Level::Everything][seed as usize % 3];
+    let sets = cases(240).map(|seed| (seed, Generator::new(seed, level(seed)).query()));
+    let groups = cases(600).map(|seed| (seed, Generator::new(seed, level(seed)).aggregation(2)));
+    // Any other test may turn on a value inside the range, for which no repair is sought.
+    let groups = groups
+        .filter(|(_, query)| query.having.as_ref().is_some_and(|test| test.starts_with(['<', '>']) && test != "<> 1"));
+    for (seed, query) in sets.chain(groups.filter_map(|(seed, query)| Some((seed, query.as_set(2)?)))) {
+        let database = random::database(seed);
         let (certain, possible) = database.by_definition(&query);
         for answer in possible.iter().take(3) {
             let values: Vec<&str> = answer.iter().map(|value| value.trim_matches('"')).collect();

@@ -216,3 +216,14 @@ fn text_stays_text_in_every_output() {
     );
     assert!(workbook.worksheet_formula("Sheet1").unwrap().is_empty());
 }
+
+#[test]
+fn an_sqlite_column_of_mixed_types_loses_nothing() {
+    let mut files = Files::empty();
+    let path = files.write("d.sqlite", "");
+    let rows = "CREATE TABLE t (n, m); INSERT INTO t VALUES (9007199254740993, 1), (1.5, '1')";
+    rusqlite::Connection::open(&path).unwrap().execute_batch(rows).unwrap();
+    files.session.add_data(&path).unwrap();
+    assert_eq!(files.certain("SELECT n FROM t"), "n / 1.5 / 9007199254740993");
+    mentions(&files.session.query("SELECT m FROM t").unwrap().warnings()[0], &["m mixes numbers and text"]);
+}

@@ -5,6 +5,7 @@ mod cases;
 mod database;
 mod engines;
 mod explaining;
+mod expressions;
 mod formats;
 mod keys;
 mod properties;

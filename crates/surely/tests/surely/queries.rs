@@ -28,10 +28,7 @@ fn accepted_sql() {
         ("SELECT name FROM customers ORDER BY name DESC LIMIT 2", "Name / Cy / Bo"),
         ("SELECT c.name FROM customers c ORDER BY length(name), 1 LIMIT 1 OFFSET 1", "Name / Cy"),
         ("(SELECT id FROM customers c ORDER BY id DESC FETCH FIRST 1 ROW ONLY)", "Id / 3"),
-        (
-            "WITH t(x) AS MATERIALIZED (SELECT id FROM customers) SELECT x FROM t WHERE x = ANY (SELECT id FROM orders)",
-            "x / 1",
-        ),
+        ("WITH t(x) AS (SELECT id FROM customers) SELECT x FROM t WHERE x = ANY (SELECT id FROM orders)", "x / 1"),
         ("SELECT id FROM customers WHERE id >= ALL (SELECT id FROM orders WHERE no < 12)", "Id / 3"),
         ("SELECT name FROM customers JOIN (VALUES (1), (7)) AS v(x) ON x = id", "Name / Ada"),
         ("SELECT name FROM customers GROUP BY name HAVING name < 'C'", "Name / Ada / Bo"),
@@ -67,6 +64,27 @@ fn using_merges_the_columns_of_an_outer_join() {
         shop.certain("SELECT * FROM orders z LEFT JOIN customers a USING (id) WHERE no = 12"),
         "no,id,amount,Name,City / 12,9,1.5,,"
     );
+}
+
+#[test]
+fn a_merged_column_goes_by_its_bare_name_in_every_clause() {
+    let shop = shop();
+    let chain = |join: &str| ["a", "b", "c", "d"].map(|alias| format!(" {join} customers {alias} USING (id)")).concat();
+    for (query, expected) in [
+        ("SELECT no FROM orders JOIN customers USING (id) WHERE id = 1".into(), "no / 10"),
+        ("SELECT no FROM orders NATURAL JOIN customers WHERE id > 1".into(), "no / 11"),
+        ("SELECT no FROM customers FULL JOIN orders USING (id) WHERE id = 9".into(), "no / 12"),
+        (
+            "SELECT p.no FROM customers JOIN customers b USING (id) JOIN (SELECT no, id AS c FROM orders) p ON c = id"
+                .into(),
+            "no / 10 / 11",
+        ),
+        (format!("SELECT id + 0 AS x FROM orders{} WHERE id < 9", chain("JOIN")), "x / 1"),
+        (format!("SELECT id AS x, d.id AS y FROM orders{} WHERE id > 3", chain("LEFT JOIN")), "x,y / 9,"),
+        (format!("SELECT id AS x FROM orders{} GROUP BY id HAVING count(*) > 0 AND id < 5", chain("JOIN")), "x / 1"),
+    ] {
+        assert_eq!(shop.certain(&query), expected, "{query}");
+    }
 }
 
 #[test]
@@ -284,6 +302,8 @@ fn a_preference_comes_before_any_filter() {
     mentions(files.session.query(query).unwrap(), &["1 tie left"]);
     files.session.set_preference("t", "at desc, SRC");
     assert_eq!(files.certain(query), "id,v / 1,5 / 2,6 / 3,9");
+    files.session.set_preference("t", "v DESC");
+    mentions(&files.session.query("SELECT id FROM t").unwrap().warnings()[0], &["t.v is text", "ranks '5'"]);
 }
 
 /// Large enough for every parallel path, with keys of each kind that is coded in its own way.

@@ -297,9 +297,22 @@ impl Generator {
             if self.chance(Level::Columns, 5) { format!("{call} FILTER (WHERE {})", self.filter(&scope)) } else { call }
         });
         let aggregates: Vec<String> = aggregates.collect();
-        let tests = ["> 0", ">= 2", "< 2", "<= 0", "= 1", "= 2", "BETWEEN 1 AND 2", "<> 1", "IN (0, 2)"];
+        let tests = [
+            "> 0",
+            ">= 2",
+            "< 2",
+            "<= 0",
+            "= 1",
+            "= 2",
+            "BETWEEN 1 AND 2",
+            "<> 1",
+            "IN (0, 2)",
+            "NOT IN (1, NULL)",
+            "NOT BETWEEN NULL AND 1",
+            "IN (1, NULL)",
+        ];
         let having = (self.chance(Level::Columns, 3) && !aggregates[0].contains(".d)"))
-            .then(|| self.pick(&tests[..if most > 1 { 9 } else { 7 }]).to_string());
+            .then(|| self.pick(&tests[..if most > 1 { 12 } else { 7 }]).to_string());
         Aggregation { groups, aggregates, body, having }
     }
 }
@@ -309,6 +322,13 @@ fn clauses(from: &str, conditions: &[String]) -> String {
 }
 
 impl Aggregation {
+    /// The query with no range, and with only so many grouping columns. `None` if it has no `HAVING`.
+    pub fn as_set(&self, columns: usize) -> Option<String> {
+        let (test, groups) = (self.having.as_ref().filter(|_| !self.groups.is_empty())?, self.groups.join(", "));
+        let columns = Vec::from_iter(self.groups.iter().take(columns).map(String::as_str).chain(["1"])).join(", ");
+        Some(format!("SELECT {columns} {} GROUP BY {groups} HAVING {} {test}", self.body, self.aggregates[0]))
+    }
+
     /// With `as_column`, the `HAVING` is a last column and removes no group.
     pub fn sql(&self, as_column: bool) -> String {
         let having = self.having.as_ref().map(|test| format!("{} {test}", self.aggregates[0]));

@@ -193,3 +193,11 @@ fn nan_and_negative_zero_group_and_join_alike() {
     assert_eq!(files.certain("SELECT a.id, -a.v AS v FROM a JOIN b ON -a.v = b.v"), "id,v / 1,NaN / 2,0.0");
     assert_eq!(files.certain("SELECT id FROM b WHERE -v = 0 OR -v = v"), "id / 1 / 2");
 }
+
+#[test]
+fn addresses_and_long_integers_are_kept_as_written() {
+    for column in ["172.217.160.142 / 192.168.100.200", "9007199254740992 / 9007199254740993 / NaN"] {
+        assert_eq!(read(format!("v\n{}", column.replace(" / ", "\n")), &[]), format!("v / {column}"));
+    }
+    assert_eq!(read("v\n1.000.000\n192.168.100.200", &[]), "v / 1000000 / 192168100200");
+}

@@ -4,7 +4,7 @@
 //! keeps the spelling and not the meaning: `7 / 2` is 3.5 in DuckDB and Spark, `LIKE` ignores case in SQLite, a cast to
 //! an integer rounds in PostgreSQL, and a backslash in a Spark literal is an escape.
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, TimeUnit};
 use datafusion_common::ScalarValue;
 use datafusion_expr::{BinaryExpr, Expr, Like, Operator};
 
@@ -263,6 +263,12 @@ impl Printer<'_> {
             _ if is_text(&from) && is_text(to) => return Ok(Some(text)),
             DataType::Timestamp(..) if matches!(from, DataType::Timestamp(..)) && holds_exactly(&from, to) => {
                 return Ok(Some(text));
+            }
+            // Engines round a fraction of a second where we cut it off.
+            DataType::Timestamp(unit, _)
+                if matches!(from, DataType::Timestamp(..)) || *unit < TimeUnit::Microsecond =>
+            {
+                return Ok(None);
             }
             DataType::Decimal128(..)
                 if holds_exactly(&from, to)

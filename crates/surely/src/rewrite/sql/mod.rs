@@ -88,6 +88,10 @@ impl<'a> Statement<'a> {
             let assumed = if table.consistent { " It is assumed to have no conflicts." } else { "" };
             statement.header.push(format!("The key of {} is ({}).{assumed}", table.name, key.join(", ")));
         }
+        if dialect == Dialect::Sqlite {
+            let assumed = "SQLite takes decimals for floats and dates for text: this is assumed to change no answer.";
+            statement.header.push(assumed.into());
+        }
         statement
     }
 

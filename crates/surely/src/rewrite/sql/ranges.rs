@@ -29,9 +29,8 @@ pub(crate) fn obstacle(Compiled { plan, conjunctions }: &Compiled, with_status: 
     let is_convex = |condition: &Expr| split_conjunction(condition).into_iter().all(|part| Ref::of(part).is_some());
     match &aggregation.having {
         _ if !is_one_table => Some("an aggregate over more than the rows of one table"),
-        _ if aggregation.distinct || aggregation.aggregates.iter().any(|aggregate| aggregate.distinct) => {
-            Some("DISTINCT with aggregates")
-        }
+        _ if aggregation.distinct => Some("groups that the selected columns do not tell apart"),
+        _ if aggregation.aggregates.iter().any(|aggregate| aggregate.distinct) => Some("a DISTINCT aggregate"),
         Some(having) if with_status || !is_convex(&having.condition) => Some("a HAVING with OR, NOT, IN or <>"),
         _ => None,
     }

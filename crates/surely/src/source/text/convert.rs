@@ -83,8 +83,13 @@ fn plain_numbers<'c>(
         let rescaled = |text| numbers::plain(text).map(|(mantissa, own)| mantissa * 10i64.pow((scale - own).into()));
         array = build(values, rescaled).ok()?;
     }
-    let size =
-        Size { whole: whole as i32, scale: scale.into(), digits: whole as i32 + i32::from(scale), beyond_i64: false };
+    let size = Size {
+        whole: whole as i32,
+        scale: scale.into(),
+        digits: whole as i32 + i32::from(scale),
+        beyond_i64: false,
+        long_integer: least_scale == 0 && whole > 15,
+    };
     let evidence = Evidence {
         any: true,
         numbers: [Some(size), (scale == 0).then_some(size)],

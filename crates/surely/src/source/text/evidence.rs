@@ -13,6 +13,8 @@ pub(super) struct Size {
     /// The most significant digits in one value.
     pub digits: i32,
     pub beyond_i64: bool,
+    /// Whether some integer is too long for a float to be sure to keep it.
+    pub long_integer: bool,
 }
 
 impl Size {
@@ -22,6 +24,7 @@ impl Size {
             scale: self.scale.max(other.scale),
             digits: self.digits.max(other.digits),
             beyond_i64: self.beyond_i64 || other.beyond_i64,
+            long_integer: self.long_integer || other.long_integer,
         }
     }
 }
@@ -49,6 +52,8 @@ pub(super) struct Evidence {
     /// Whether some cell has no zone, and whether some has one.
     pub zones: [bool; 2],
     pub booleans: bool,
+    /// Whether some cell is no IP address, and whether some is one. An address can look like dotted thousands.
+    pub addresses: [bool; 2],
     /// A cell such as `NA`. It is left out of everything above.
     pub null_like: Example,
     /// Whether two spellings might be one value.
@@ -72,6 +77,7 @@ impl Default for Evidence {
             nanos: false,
             zones: [false; 2],
             booleans: true,
+            addresses: [false; 2],
             null_like: None,
             irregular: false,
         }
@@ -107,6 +113,7 @@ impl Evidence {
             return;
         }
         self.any = true;
+        self.addresses[usize::from(text.parse::<std::net::Ipv4Addr>().is_ok())] = true;
         let read = |comma: bool| {
             self.numbers[usize::from(comma)].and_then(|_| numbers::parse(text, comma)).filter(|n| !n.padded)
         };
@@ -119,6 +126,7 @@ impl Evidence {
                     scale: number.scale,
                     digits: number.digits(),
                     beyond_i64,
+                    long_integer: number.scale == 0 && !number.scientific && number.digits() > 15,
                 })
             });
             self.scientific |= number.is_some_and(|number| number.scientific);
@@ -162,6 +170,7 @@ impl Evidence {
         self.times |= later.times;
         self.nanos |= later.nanos;
         self.zones = [self.zones[0] || later.zones[0], self.zones[1] || later.zones[1]];
+        self.addresses = [self.addresses[0] || later.addresses[0], self.addresses[1] || later.addresses[1]];
         self.irregular |= later.irregular;
     }
 

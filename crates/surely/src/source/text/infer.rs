@@ -119,7 +119,11 @@ impl Reader<'_> {
     /// The kind that every file's cells allow, spellings of NULL aside. `None` if there is no value at all.
     fn likely_kind(&self, evidence: &[&Evidence], is_key: bool) -> Option<Kind> {
         let all = |test: &dyn Fn(&Evidence) -> bool| evidence.iter().all(|evidence| test(evidence));
-        let is_number = |e: &Evidence| e.numbers.iter().any(Option::is_some) && !(is_key && e.scientific && !e.special);
+        let is_number = |e: &Evidence| {
+            e.numbers.iter().any(Option::is_some)
+                && e.addresses != [false, true]
+                && !(is_key && e.scientific && !e.special)
+        };
         Some(if all(&|e| !e.any) {
             evidence.iter().any(|e| e.special).then_some(Kind::Text)?
         } else if all(&is_number) {
@@ -149,7 +153,7 @@ impl Reader<'_> {
         let separator = if let Text::Csv(csv) = text { Some(csv.separator()) } else { None };
         let mut notation = Notation {
             decimal_comma: evidence.numbers[0].is_none() && evidence.numbers[1].is_some(),
-            order: DateOrder::DayFirst,
+            order: DateOrder::DayMonthYear,
         };
         match kind {
             Some(Kind::Integer | Kind::Decimal | Kind::Float) => {
@@ -170,12 +174,14 @@ impl Reader<'_> {
                 }
             }
             Some(Kind::Date | Kind::Timestamp) => {
-                let orders = [DateOrder::DayFirst, DateOrder::MonthFirst, DateOrder::YearFirst];
+                let orders = [DateOrder::DayMonthYear, DateOrder::MonthDayYear, DateOrder::YearMonthDay];
                 let possible: Vec<DateOrder> =
                     orders.into_iter().filter(|&order| evidence.dates[order as usize]).collect();
                 notation.order = match (self.reading.date_order, &possible[..], &evidence.two_dates) {
                     (Some(order), ..) => order,
-                    (_, [DateOrder::DayFirst, ..], _) if evidence.dotted && !evidence.short_year => DateOrder::DayFirst,
+                    (_, [DateOrder::DayMonthYear, ..], _) if evidence.dotted && !evidence.short_year => {
+                        DateOrder::DayMonthYear
+                    }
                     (_, [_, _, ..], Some(example)) => {
                         return ambiguous(
                             example,
@@ -183,7 +189,7 @@ impl Reader<'_> {
                             "say --date-order dmy, mdy or ymd",
                         );
                     }
-                    _ => possible.first().copied().unwrap_or(DateOrder::DayFirst),
+                    _ => possible.first().copied().unwrap_or(DateOrder::DayMonthYear),
                 };
             }
             _ => {}
@@ -248,7 +254,10 @@ fn data_type(kind: Option<Kind>, evidence: &[&Evidence], notations: &[Notation],
         // Seventeen digits are what a program prints for a float. Of longer numbers, a float would lose some.
         Some(Kind::Decimal | Kind::Float)
             if declared
-                || (size.digits <= 17 && size.whole.max(size.scale) <= 308 && any(|e| e.scientific || e.special)) =>
+                || (size.digits <= 17
+                    && !size.long_integer
+                    && size.whole.max(size.scale) <= 308
+                    && any(|e| e.scientific || e.special)) =>
         {
             DataType::Float64
         }
