@@ -10,7 +10,11 @@ struct Terminal(Desk);
 impl Terminal {
     fn new() -> Terminal {
         let desk = Desk::new();
-        desk.expect("PS1='$ ' tmux -u -S socket new-session -d -x 120 -y 200 'bash --norc' >/dev/null 2>&1", 0, &[]);
+        desk.expect(
+            "tmux -u -S socket new-session -d -x 120 -y 200 'env PS1=bash: bash --norc' >/dev/null 2>&1",
+            0,
+            &[],
+        );
         Terminal(desk)
     }
 
@@ -45,14 +49,14 @@ fn the_shell_in_a_terminal() {
     terminal.0.expect("surely generate 'q() :- R(x | z), S(y | z)' --out hard --size 900", 0, &[]);
     terminal.press("'surely shell -d examples/shop -d hard' Enter");
     terminal.sees("surely> ", 1);
-    terminal.press("'SELECT regi' Tab Enter 'FROM customers' Enter 'WHERE customers.nam' Tab \" LIKE 'D%';\" Enter");
+    terminal.press("'SELECT regi' Tab Enter 'FROM customers' Enter 'WHERE customers.nam' Tab \" LIKE 'D%'; \" Enter");
     terminal.sees("│ West", 1);
     terminal.sees("surely> ", 2);
     terminal.0.expect("rm examples/shop/customers.csv", 0, &[]);
     terminal.press("Up Enter");
     terminal.sees("│ West", 2);
     terminal.sees("surely> ", 3);
-    terminal.press("'SELECT nope;' Enter");
+    terminal.press("'SELECT nope; ' Enter");
     terminal.sees("\x1b[31merror: ", 1);
     terminal.sees("surely> ", 4);
     terminal.press("'q() :- R(x | z), S(y | z).' Enter");
@@ -64,7 +68,7 @@ fn the_shell_in_a_terminal() {
     terminal.sees("\x1b[33m*South", 1);
     terminal.sees("surely> ", 6);
     terminal.press("C-d");
-    terminal.sees("$ ", 2);
+    terminal.sees("bash:", 2);
     terminal.press("'clear; NO_COLOR=1 surely query nope; cat surely/history' Enter");
     terminal.sees(".conflicts customers", 1);
     terminal.sees("error: syntax error", 1);

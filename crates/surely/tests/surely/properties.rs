@@ -67,6 +67,25 @@ fn joins_within_the_theorem() {
     assert!(seen["FO"] > 100 && seen["coNP-complete"] > 20, "{seen:?}");
 }
 
+/// SQLite has no `ANY` or `ALL`, so it is given their definition.
+#[test]
+fn any_and_all() {
+    let mut truths = BTreeSet::new();
+    for seed in cases(72) {
+        let (database, op) = (random::database(seed), ["=", "<>", "<", "<=", ">", ">="][seed as usize % 6]);
+        let (word, deciding) = [("ANY", true), ("ALL", false)][seed as usize / 6 % 2];
+        let rows = format!("FROM s y{}", [" WHERE y.a = x.a", " WHERE 1 = 1"][seed as usize / 12 % 2]);
+        let has = |truth: &str| format!("EXISTS (SELECT 1 {rows} AND (x.b {op} y.c) IS {truth})");
+        let (decides, unknown) = (has(&deciding.to_string()), has("NULL"));
+        let defined = format!("CASE WHEN {decides} THEN {deciding} WHEN NOT {unknown} THEN {} END", !deciding);
+        let query = |test: &str| format!("SELECT x.a, CAST({test} AS INTEGER) AS holds FROM r x");
+        let expected = database.by_definition(&query(&defined));
+        check(&database, &query(&format!("x.b {op} {word} (SELECT y.c {rows})")), &expected, seed);
+        truths.extend(expected.1.into_iter().map(|row| row[1].clone()));
+    }
+    assert_eq!(truths.len(), 3);
+}
+
 #[test]
 fn self_joins_unions_and_conditions_across_tables() {
     assert!(check_sql(Level::Monotone, 250)["unclassified"] > 100);
