@@ -48,7 +48,8 @@ pub fn run(mut session: Session) -> Result<Status> {
     let mut editor: Editor<Helper, FileHistory> =
         Editor::with_config(Config::builder().completion_type(CompletionType::List).build()).map_err(failed)?;
     let is_terminal = std::io::stdin().is_terminal();
-    editor.set_helper(Some(Helper::new(&session)));
+    // With a helper, the editor would drop a script's last statement if no semicolon ends it.
+    editor.set_helper(is_terminal.then(|| Helper::new(&session)));
     watch::interactive();
     let history = history_file().filter(|_| is_terminal);
     // A history that cannot be read or kept is no reason to stop.

@@ -107,6 +107,7 @@ fn every_command_has_help_with_examples_and_is_in_the_manual() {
 
 #[test]
 fn the_shell_reads_a_script_and_goes_on_after_an_error() {
+    Desk::new().expect("echo 'SELECT 6 * 7' | surely shell -d examples/shop", 0, &["42"]);
     let script = "printf '%s\\n' 'SELECT nope;' 'SELECT region' \"FROM customers WHERE name <> ';'; -- done\" '.why North' '.keys' '.classify' '.conflicts last' \
                   '.keys orders=nope' 'q(x) :- orders(x | 1, _).' | surely shell -d examples/shop";
     Desk::new().expect(

@@ -131,7 +131,7 @@ fn aggregates_in(expr: &Expr, aggregation: &Aggregation) -> Vec<usize> {
 /// `COALESCE(SUM(x), 0)` is what a sum's range means anyway.
 fn without_default(expr: &Expr, aggregation: &Aggregation, plan: &Plan) -> Expr {
     if let Expr::ScalarFunction(call) = expr
-        && let ("coalesce" | "nvl", [sum, Expr::Literal(zero, _)]) = (call.name(), &call.args[..])
+        && let ("coalesce", [sum, Expr::Literal(zero, _)]) = (call.name(), &call.args[..])
         && let Some(aggregate) =
             Ref::of(typing::uncast(sum, plan)).and_then(|r| r.column.checked_sub(aggregation.groups))
         && aggregation.aggregates[aggregate].function == Function::Sum

@@ -16,29 +16,43 @@ use datafusion_functions::{core, datetime, unicode};
 use datafusion_sql::planner::{ParserOptions, SqlToRel};
 use datafusion_sql::sqlparser::ast::{self, ExactNumberInfo, TimezoneInfo};
 
+use super::typing::is_text;
+
 /// Wraps a column that was written with its table's name. After an outer join with `USING`, that is not the same
 /// as the bare name, but DataFusion's plan does not keep the two apart.
 pub(super) const QUALIFIED: &str = "qualified column";
 
+/// Stands in for a function that gives one of its arguments, until we have brought those to one type. It never runs.
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Qualified(Signature);
+struct StandIn(&'static str, Signature);
 
-impl ScalarUDFImpl for Qualified {
+impl ScalarUDFImpl for StandIn {
     fn name(&self) -> &str {
-        QUALIFIED
+        self.0
     }
 
     fn signature(&self) -> &Signature {
-        &self.0
+        &self.1
     }
 
     fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
-        Ok(arguments[0].clone())
+        Ok(arguments.iter().min_by_key(|own| (own.is_null(), is_text(own))).cloned().unwrap_or(DataType::Null))
     }
 
-    fn invoke_with_args(&self, mut arguments: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        Ok(arguments.args.remove(0))
+    fn invoke_with_args(&self, _: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        Err(DataFusionError::NotImplemented(format!("{} in this place", self.0)))
     }
+}
+
+/// The function that a stand-in is for.
+pub(super) fn choosing(name: &str) -> Option<Arc<ScalarUDF>> {
+    Some(match name {
+        "coalesce" | "nvl" | "ifnull" => core::coalesce(),
+        "greatest" => core::greatest(),
+        "least" => core::least(),
+        "nullif" => core::nullif(),
+        _ => return None,
+    })
 }
 
 /// `SUM` or `AVG` of anything. Their arguments are checked later, with a better message, and they never run.
@@ -87,7 +101,9 @@ impl TypePlanner for Types {
 static SCALARS: LazyLock<HashMap<String, Arc<ScalarUDF>>> = LazyLock::new(|| {
     let mut all = datafusion_functions::all_default_functions();
     all.push(Arc::new(datafusion_functions::math::signum().as_ref().clone().with_aliases(["sign"])));
-    all.push(Arc::new(Qualified(Signature::any(1, Volatility::Immutable)).into()));
+    for name in [QUALIFIED, "coalesce", "nvl", "ifnull", "greatest", "least", "nullif"] {
+        all.push(Arc::new(StandIn(name, Signature::variadic_any(Volatility::Immutable)).into()));
+    }
     let names = |function: &Arc<ScalarUDF>| [&[function.name().to_string()], function.aliases()].concat();
     all.iter().flat_map(|function| names(function).into_iter().map(|name| (name, function.clone()))).collect()
 });

@@ -241,11 +241,11 @@ fn explained(error: DataFusionError, text: &str, survey: &Survey, plan: &Plan, c
             }
             SchemaError::AmbiguousReference { field } => {
                 let name = spelled(&field.name);
-                placed(
-                    Error::query(format!("the column {name} is ambiguous"))
-                        .hint(format!("say which table's, as in t.{name}")),
-                    &name,
-                )
+                let error = Error::query(format!("the column {name} is ambiguous"));
+                let error = error.hint(format!("say which table's, as in t.{name}"));
+                let chained =
+                    "if a RIGHT or FULL JOIN merges it for the third time, put the joins before in a WITH table";
+                placed(if survey.merges_outer { error.hint(chained) } else { error }, &name)
             }
             SchemaError::DuplicateQualifiedField { qualifier, .. } => {
                 Error::query(format!("the table {qualifier} is used twice under one name"))

@@ -2,6 +2,7 @@
 
 use arrow::datatypes::{DataType, TimeUnit};
 use datafusion_common::ScalarValue;
+use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::{Expr, Operator};
 
 use super::typing::{cast, is_comparison, literal};
@@ -9,6 +10,8 @@ use crate::plan::Plan;
 use crate::program::type_of;
 use crate::source::type_name;
 use crate::{Error, Result};
+
+const TIMESTAMP: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
 
 pub(super) fn is_moment(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Date32 | DataType::Date64 | DataType::Timestamp(..))
@@ -50,8 +53,27 @@ pub(super) fn operands(mut sides: [Expr; 2], op: Operator, plan: &Plan) -> Resul
             })?;
             sides[own] = literal(ScalarValue::DurationNanosecond(Some(length)));
         } else if is_span && types[other] == DataType::Date32 && parts.is_none_or(|parts| parts.nanoseconds != 0) {
-            sides[other] = cast(sides[other].clone(), &DataType::Timestamp(TimeUnit::Microsecond, None), plan)?;
+            sides[other] = cast(sides[other].clone(), &TIMESTAMP, plan)?;
         }
     }
     Ok(sides)
+}
+
+/// A call of `date_trunc`, `date_part` or the like.
+pub(super) fn call(mut call: ScalarFunction, plan: &Plan) -> Result<Expr> {
+    if let [part, value] = &mut call.args[..] {
+        let part = part.as_literal().and_then(|part| part.try_as_str()?).unwrap_or_default().to_lowercase();
+        match (call.func.name(), type_of(value, plan)?) {
+            ("date_trunc", DataType::Date32) => *value = cast(value.clone(), &TIMESTAMP, plan)?,
+            // Arrow would give all the hours of the span, and SQL means those beyond its days.
+            ("date_part", DataType::Duration(_)) if !["epoch", "day", "days"].contains(&part.as_str()) => {
+                return Err(Error::refused(
+                    format!("the {part} of a span of time"),
+                    "divide its EPOCH, which is in seconds",
+                ));
+            }
+            _ => {}
+        }
+    }
+    Ok(Expr::ScalarFunction(call))
 }

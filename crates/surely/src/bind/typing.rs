@@ -9,15 +9,12 @@ use datafusion_expr::expr::{Between, Case, Cast, InList, TryCast};
 use datafusion_expr::{BinaryExpr, Expr, Operator, Volatility, binary_expr, lit};
 use datafusion_optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
-use super::{NumericText, temporal};
+use super::{NumericText, provider, temporal};
 use crate::plan::Plan;
 use crate::program::{Program, schema_of, type_of};
 use crate::source::text::numbers;
 use crate::source::{holds_exactly, logical_type, type_name, widest};
 use crate::{Error, Result};
-
-/// The functions that give one of their arguments. The first three compare them.
-const CHOOSING: [&str; 6] = ["greatest", "least", "nullif", "coalesce", "nvl", "nvl2"];
 
 pub(crate) fn literal(value: ScalarValue) -> Expr {
     Expr::Literal(value, None)
@@ -93,11 +90,26 @@ pub(super) fn common_type(a: &DataType, b: &DataType) -> Option<DataType> {
     widest(a, b).or(has_float.then_some(DataType::Float64))
 }
 
-/// Brings the values that one expression chooses from to their common type, if they have one.
+/// Brings the values that one expression chooses from to their common type, if they have one. A quoted constant takes
+/// the type of the others.
 fn alike<'a>(values: impl Iterator<Item = &'a mut Expr>, plan: &Plan) -> Result<()> {
-    let values = Vec::from_iter(values);
-    let types: Vec<DataType> = values.iter().map(|value| type_of(value, plan)).collect::<Result<_>>()?;
+    let mut values = Vec::from_iter(values);
+    let mut types: Vec<DataType> = values.iter().map(|value| type_of(value, plan)).collect::<Result<_>>()?;
     temporal::check_apart_from_numbers(&types)?;
+    let other = types.iter().find(|own| own.is_numeric() || own.is_temporal()).cloned();
+    for (value, own) in values.iter_mut().zip(&mut types).filter(|(_, own)| is_text(own)) {
+        let Some(other) = &other else { break };
+        let read = match value.as_literal().and_then(ScalarValue::try_as_str) {
+            Some(Some(text)) if other.is_numeric() => number(text),
+            Some(_) => Some(cast(value.clone(), other, plan)?),
+            None => None,
+        };
+        **value = read.ok_or_else(|| {
+            let mixed = format!("{} is text, but what it stands beside is {}", plan.describe(value), type_name(other));
+            Error::query(mixed).hint("cast one of them")
+        })?;
+        *own = type_of(value, plan)?;
+    }
     if let Some(common) = types.iter().try_fold(DataType::Null, |common, own| common_type(&common, own)) {
         for value in values {
             *value = cast(value.clone(), &common, plan)?;
@@ -173,14 +185,15 @@ pub(crate) fn node(expr: Expr, plan: &Plan) -> Result<Expr> {
         Expr::ScalarFunction(call) if call.func.signature().volatility == Volatility::Volatile => {
             return Err(Error::refused(format!("{}()", call.name()), "its value is not decided by the repair"));
         }
-        Expr::ScalarFunction(mut call) if CHOOSING.contains(&call.name()) => {
-            let skipped = usize::from(call.name() == "nvl2");
-            alike(call.args.iter_mut().skip(skipped), plan)?;
-            if CHOOSING[..3].contains(&call.name()) && mixes(&mut call.args.iter())? {
-                return Err(Error::refused(format!("{}() of these types", call.name()), "cast the arguments to one"));
-            }
+        Expr::ScalarFunction(mut call) if let Some(function) = provider::choosing(call.name()) => {
+            alike(call.args.iter_mut(), plan)?;
+            function.call(call.args)
+        }
+        Expr::ScalarFunction(mut call) if call.name() == "nvl2" => {
+            alike(call.args.iter_mut().skip(1), plan)?;
             Expr::ScalarFunction(call)
         }
+        Expr::ScalarFunction(call) if call.name().starts_with("date_") => temporal::call(call, plan)?,
         // DataFusion would go through a float.
         Expr::ScalarFunction(mut call)
             if ["floor", "ceil", "trunc", "round"].contains(&call.name())

@@ -8,6 +8,7 @@ use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use datafusion_sql::sqlparser::ast::*;
+use datafusion_sql::sqlparser::tokenizer::Span;
 
 use super::provider::Provider;
 use super::sql::qualified;
@@ -71,17 +72,12 @@ fn named<'a>(columns: &'a [Column], name: &'a str) -> impl Iterator<Item = &'a C
     columns.iter().filter(move |(path, _)| path.last().is_some_and(|own| own == name))
 }
 
-/// Qualifies the merged names in the condition of an inner or left join. Such a join leaves a merged column the value
-/// of its left side, so `USING` can become `ON` where DataFusion would lose track of it.
+/// An inner or left join leaves a merged column the value of its left side, so its `USING` can become `ON` where
+/// DataFusion would lose track of the column.
 fn spell_out(on: &mut JoinConstraint, merged: &[String], left: &[Column], right: &[Column]) {
     let is_using = matches!(on, JoinConstraint::Using(_));
     let merged = Vec::from_iter(merged.iter().filter(|name| is_using || named(right, name).next().is_some()));
-    if let JoinConstraint::On(condition) = on {
-        let _ = VisitMut::visit(
-            condition,
-            &mut Merging { columns: &[left, right].concat(), depth: 0, aliases: Vec::new() },
-        );
-    } else if merged.iter().any(|name| named(left, name).count() > 2) {
+    if merged.iter().any(|name| named(left, name).count() > 2) {
         let both =
             |op: BinaryOperator| move |a, b| Expr::BinaryOp { left: Box::new(a), op: op.clone(), right: Box::new(b) };
         let equal = |name: &&String| Some(both(BinaryOperator::Eq)(visible(left, name)?, visible(right, name)?));
@@ -92,38 +88,21 @@ fn spell_out(on: &mut JoinConstraint, merged: &[String], left: &[Column], right:
     }
 }
 
-/// Gives each bare name of a merged column its left table's name, except in subqueries.
-struct Merging<'a> {
-    columns: &'a [Column],
-    depth: usize,
-    /// The names that mean a selected column here.
-    aliases: Vec<String>,
-}
-
-impl VisitorMut for Merging<'_> {
-    type Break = ();
-
-    fn pre_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
-        self.depth += 1;
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
-        self.depth -= 1;
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
-        if let Expr::Identifier(Ident { value: name, .. }) = expr
-            && self.depth == 0
-            && !self.aliases.contains(name)
-            && named(self.columns, name).any(|(_, hidden)| *hidden)
-            && let Some(column) = visible(self.columns, name)
+/// Gives each bare name of a merged column its left table's name. Subqueries have had their turn: a name that means
+/// one of a query's own columns or `aliases` loses its span, and is then left alone by the queries around it.
+fn qualify_merged(node: &mut impl VisitMut, columns: &[Column], aliases: &[String]) {
+    let _ = visit_expressions_mut(node, |expr| {
+        if let Expr::Identifier(Ident { value: name, span, .. }) = expr
+            && *span != Span::empty()
+            && (aliases.contains(name) || named(columns, name).next().is_some())
         {
-            *expr = column;
+            *span = Span::empty();
+            if let Some(column) = visible(columns, name).filter(|_| named(columns, name).count() > 1) {
+                *expr = column;
+            }
         }
-        ControlFlow::Continue(())
-    }
+        ControlFlow::<()>::Continue(())
+    });
 }
 
 impl Expansion<'_> {
@@ -159,6 +138,7 @@ impl Expansion<'_> {
                 JoinConstraint::Natural => columns.iter().filter_map(|column| column.0.last().cloned()).collect(),
                 _ => Vec::new(),
             };
+            qualify_merged(&mut join.join_operator, &[&columns[..], &right[..]].concat(), &[]);
             if let JoinOperator::Join(on)
             | JoinOperator::Inner(on)
             | JoinOperator::Left(on)
@@ -251,15 +231,11 @@ impl VisitorMut for Expansion<'_> {
                 });
             }
         }
-        let mut merging = Merging { columns: &columns, depth: 0, aliases: Vec::new() };
-        let _ = VisitMut::visit(&mut select.projection, &mut merging);
-        let _ = VisitMut::visit(&mut select.selection, &mut merging);
-        let _ = VisitMut::visit(&mut select.group_by, &mut merging);
-        merging.aliases.extend(select.projection.iter().filter_map(|item| match item {
-            SelectItem::ExprWithAlias { alias, .. } => Some(alias.value.clone()),
-            _ => None,
-        }));
-        let _ = VisitMut::visit(&mut select.having, &mut merging);
+        qualify_merged(&mut select.projection, &columns, &[]);
+        qualify_merged(&mut select.selection, &columns, &[]);
+        let aliases = Vec::from_iter(taken);
+        qualify_merged(&mut select.group_by, &columns, &aliases);
+        qualify_merged(&mut select.having, &columns, &aliases);
         ControlFlow::Continue(())
     }
 }

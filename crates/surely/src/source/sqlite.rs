@@ -71,8 +71,7 @@ impl Sqlite {
             }
         }
         let mixed = grid.names.iter().zip(kinds).filter(|(_, kinds)| *kinds == [true; 2]);
-        grid.notes =
-            mixed.map(|(name, _)| format!("{label}: {name} mixes numbers and text, and is all read as text")).collect();
+        grid.notes = mixed.map(|(name, _)| format!("{name} mixes numbers and text, and is all read as text")).collect();
         Ok(grid)
     }
 }

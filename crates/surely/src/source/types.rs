@@ -10,6 +10,7 @@ pub(crate) fn logical_type(stored: &DataType) -> DataType {
         LargeBinary | BinaryView => Binary,
         Float16 => Float32,
         Date64 => Date32,
+        Timestamp(unit, Some(_)) => Timestamp(*unit, Some("+00:00".into())),
         Decimal32(precision, scale) | Decimal64(precision, scale) => Decimal128(*precision, *scale),
         Dictionary(_, values) => logical_type(values),
         RunEndEncoded(_, values) => logical_type(values.data_type()),

@@ -33,20 +33,22 @@ pub(super) fn sheets(content: &Content, label: &str) -> Result<Vec<String>> {
     })
 }
 
-fn rows(content: &Content, sheet: &str, label: &str) -> Result<Vec<SheetRow>> {
+/// The rows, and the number of the first that has a formula without a stored result.
+fn rows(content: &Content, sheet: &str, label: &str) -> Result<(Vec<SheetRow>, Option<usize>)> {
     let mut workbook = open(content, label)?;
     let mut cells = workbook.worksheet_cells_reader(sheet).at(label)?;
-    let mut rows: Vec<SheetRow> = Vec::new();
-    while let Some(cell) = cells.next_cell().at(label)? {
-        let (row, column) = (cell.get_position().0 as usize + 1, cell.get_position().1 as usize);
+    let (mut rows, mut uncomputed) = (Vec::<SheetRow>::new(), None);
+    while let Some(cell) = cells.next_cell_with_formula_metadata().at(label)? {
+        let (row, column) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
+        uncomputed = uncomputed.or((cell.formula.is_some() && cell.value == DataRef::Empty).then_some(row));
         limits::COLUMNS.check(column + 1).at(label)?;
-        let (text, origin) = printed(cell.get_value());
+        let (text, origin) = printed(&cell.value);
         if !trimmed(&text).is_empty() {
             rows.extend(rows.last().is_none_or(|last| last.0 != row).then_some((row, Vec::new())));
             rows.last_mut().into_iter().for_each(|last| last.1.push((column, text.clone(), origin)));
         }
     }
-    Ok(rows)
+    Ok((rows, uncomputed))
 }
 
 fn printed(value: &DataRef) -> (String, Origin) {
@@ -81,7 +83,7 @@ fn printed(value: &DataRef) -> (String, Origin) {
 }
 
 pub(super) fn read(content: &Content, sheet: &str, label: &str, reading: &Reading) -> Result<Grid> {
-    let mut rows = guarded(label, || rows(content, sheet, label))?;
+    let (mut rows, uncomputed) = guarded(label, || rows(content, sheet, label))?;
     rows.retain(|row| row.0 > reading.skip.unwrap_or(0));
     let columns = || rows.iter().flat_map(|row| &row.1).map(|cell| cell.0);
     let Some((left, right)) = columns().min().zip(columns().max()) else {
@@ -111,5 +113,8 @@ pub(super) fn read(content: &Content, sheet: &str, label: &str, reading: &Readin
     }
     grid.names = header::unique((0..width).map(|column| heading.names.get(column).map_or("", String::as_str)));
     grid.notes = heading.notes;
+    grid.notes.extend(uncomputed.map(|row| {
+        format!("row {row}: a formula with no stored result is read as NULL; save the workbook in a spreadsheet")
+    }));
     Ok(grid)
 }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use surely::Target;
-use surely::arrow::array::{ArrayRef, Float32Array, Int8Array, ListBuilder, RecordBatch, StringBuilder};
+use surely::arrow::array::{
+    ArrayRef, Float32Array, Int8Array, ListBuilder, RecordBatch, StringBuilder, TimestampSecondArray,
+};
 
 use crate::{Files, mentions};
 
@@ -26,6 +28,10 @@ fn conditions_hold_where_sql_says() {
         ("INTERVAL '1 day' = INTERVAL '24 hours'", "1 / 2"),
         ("at < TIMESTAMP '9999-12-31 00:00:00'", "1"),
         ("at > day", "1"),
+        ("CASE WHEN n > 1 THEN n ELSE '10' END > '9'", "1"),
+        ("ifnull(nullif(day, '2024-01-01'), '2000-01-01') < DATE '2001-01-01'", "1"),
+        ("id = 1 AND date_trunc('month', day + INTERVAL '3 days') = day", "1"),
+        ("EXTRACT(DAY FROM at - TIMESTAMP '2024-01-01 00:00:00') = 2", "1"),
         ("coalesce(at, DATE '9999-12-31') = at", "1 / 2"),
         ("floor(big) = 9007199254740993 AND round(big) <> 9007199254740992", "1"),
         ("CAST(16777217 AS FLOAT) = 16777217", "1 / 2"),
@@ -45,6 +51,9 @@ fn what_has_no_sure_meaning_is_an_error() {
         ("day > 20230101", "a date cannot be compared"),
         ("day IN (19723, 19724)", "a date cannot be compared"),
         ("CASE WHEN n > 1 THEN day ELSE 0 END", "a date cannot be compared"),
+        ("coalesce(day, 0)", "a date cannot be compared"),
+        ("CASE WHEN n > 1 THEN n ELSE 'none' END", "'none' is text"),
+        ("EXTRACT(HOUR FROM at - at)", "EPOCH"),
         ("CAST(n AS DATE)", "from a number to a date"),
         ("at - at > INTERVAL '1 month'", "comparing an interval"),
         ("2 ^ 3", "power()"),
@@ -57,11 +66,12 @@ fn what_has_no_sure_meaning_is_an_error() {
 }
 
 #[test]
-fn narrow_and_nested_columns() {
+fn narrow_zoned_and_nested_columns() {
     let mut lists = ListBuilder::new(StringBuilder::new());
     lists.append_value([Some("a, b")]);
     lists.append_value([Some("a"), None]);
-    let columns: [(&str, ArrayRef); 3] = [
+    let columns: [(&str, ArrayRef); 4] = [
+        ("at", Arc::new(TimestampSecondArray::from(vec![1704151800, 0]).with_timezone("+09:00"))),
         ("f", Arc::new(Float32Array::from(vec![0.1, 1.5]))),
         ("tiny", Arc::new(Int8Array::from(vec![1, -128]))),
         ("list", Arc::new(lists.finish())),
@@ -69,6 +79,8 @@ fn narrow_and_nested_columns() {
     let (mut files, batch) = (Files::empty(), RecordBatch::try_from_iter(columns).unwrap());
     files.session.add_batches("t", batch.schema(), &[batch]).unwrap();
     assert_eq!(files.certain("SELECT tiny FROM t WHERE f = 0.1 AND f IN (0.1, 7) AND f <= 0.1"), "tiny / 1");
+    let in_utc = "SELECT at FROM t WHERE CAST(at AS DATE) = DATE '2024-01-01' AND at = TIMESTAMP '2024-01-01 23:30:00'";
+    assert_eq!(files.certain(in_utc), "at / 2024-01-01 23:30:00+00:00");
     mentions(files.certain("SELECT -tiny FROM t"), &["verflow"]);
     assert_eq!(files.certain("SELECT f, list FROM t"), r#"f,list / 0.1,"[""a, b""]" / 1.5,"[""a"", NULL]""#);
 }

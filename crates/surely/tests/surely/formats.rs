@@ -178,6 +178,8 @@ fn a_workbook_has_a_table_on_each_sheet() {
         files.add("mac.xlsx", include_bytes!("epoch-1904.xlsx")).certain("SELECT * FROM mac"),
         "day / 2024-01-02"
     );
+    let answers = files.add("sums.xlsx", include_bytes!("uncomputed.xlsx")).session.query("SELECT v FROM sums");
+    mentions(&answers.unwrap().warnings()[0], &["row 2: a formula with no stored result"]);
 }
 
 #[test]

@@ -201,3 +201,12 @@ fn addresses_and_long_integers_are_kept_as_written() {
     }
     assert_eq!(read("v\n1.000.000\n192.168.100.200", &[]), "v / 1000000 / 192168100200");
 }
+
+#[test]
+fn a_last_row_of_totals_is_warned_of() {
+    let warnings = |rows: &str| {
+        Files::of(&[("t", "id", rows)]).session.query("SELECT sum(v) FROM t").unwrap().warnings().join("\n")
+    };
+    mentions(warnings("id,v / 1,2 / 2,3 / Total,5"), &["t.csv ends with a row called Total"]);
+    assert_eq!(warnings("id,v / Total,2 / Shell,3"), "");
+}

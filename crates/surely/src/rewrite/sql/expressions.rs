@@ -308,7 +308,6 @@ impl Printer<'_> {
             ("lower" | "upper" | "abs" | "ltrim" | "rtrim", 1) | ("nullif", 2) | ("replace", 3) | ("coalesce", 2..) => {
                 return call(name);
             }
-            ("nvl", 2) => return call("coalesce"),
             ("btrim", 1) => return call("trim"),
             ("character_length", 1) => return call("length"),
             ("reverse" | "floor" | "ceil", 1) if dialect != Sqlite => return call(name),

@@ -3,7 +3,7 @@
 //! One pass gathers evidence and converts the chunks that are spelled plainly. A second pass is made only for the
 //! columns with other chunks.
 
-use arrow::array::ArrayRef;
+use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, TimeUnit};
 use surely_solve::Control;
 
@@ -27,7 +27,7 @@ pub(crate) struct Request<'a> {
 
 pub(crate) struct Inferred {
     pub data_type: DataType,
-    /// Why a column that is nearly numeric is text.
+    /// What a query that reads the column should be warned of.
     pub note: Option<String>,
     /// For each file, its chunks, in types that cast to `data_type` without loss.
     pub chunks: Vec<Vec<ArrayRef>>,
@@ -113,7 +113,19 @@ impl Reader<'_> {
                 return Ok(Inferred { data_type: DataType::Utf8View, note: Some(note), chunks: spellings });
             }
         }
-        Ok(Inferred { data_type, note, chunks })
+        Ok(Inferred { data_type, note: note.or_else(|| self.total_row(request, &chunks)), chunks })
+    }
+
+    /// A warning if a file ends as a spreadsheet's sums do. Such a row would count everything twice.
+    fn total_row(&self, request: &Request, chunks: &[Vec<ArrayRef>]) -> Option<String> {
+        let mut firsts =
+            self.files.iter().zip(chunks).zip(&request.positions).filter(|(_, position)| **position == Some(0));
+        firsts.find_map(|(((_, label), chunks), _)| {
+            let last = chunks.iter().rfind(|chunk| !chunk.is_empty())?.as_string_view_opt()?.iter().next_back()??;
+            let is_total = ["total", "totals", "grand total", "sum"].iter().any(|word| word.eq_ignore_ascii_case(last));
+            let way_out = format!("to leave it out, ask WHERE {} <> '{last}'", request.name);
+            is_total.then(|| format!("{label} ends with a row called {last}, which is read as data; {way_out}"))
+        })
     }
 
     /// The kind that every file's cells allow, spellings of NULL aside. `None` if there is no value at all.
