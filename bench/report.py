@@ -81,7 +81,7 @@ def races(group: str) -> Table:
     yield ["query", "class", "answers", *contenders, *(f"surely/{name}" for name in rivals), "MB"]
     medians = {}
     for query in queries(group):
-        median, answers, same = race.race(data(1), query, BINARY, 3, [])
+        median, answers, same = race.race(data(1), query, BINARY, 5, [])
         require(same, query["name"])
         medians[query["name"]] = median
         ratios = [median["surely"] / median[name] if name in median else "" for name in rivals]
@@ -165,7 +165,7 @@ def rewritings() -> Table:
             job, folder, theirs = command(query), data(1) / query["data"], FOLDER / "peer.csv"
             sql = subprocess.check_output([BINARY, "rewrite", job[2], *job[5:], "--to", "duckdb"], text=True)
             run = partial(race.run_sql, folder, query, race.as_is)
-            ours, peer = seconds(partial(run, sql, OUT), partial(run, query["rewriting"], theirs), runs=3)
+            ours, peer = seconds(partial(run, sql, OUT), partial(run, query["rewriting"], theirs))
             require(race.rows(OUT) == race.rows(theirs), query["name"])
             ratios.append(ours / peer)
             yield [query["name"], ours, peer, ours / peer]

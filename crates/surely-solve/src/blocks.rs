@@ -31,6 +31,11 @@ impl Default for Blocks {
 }
 
 impl Blocks {
+    /// Makes room for so many more facts.
+    pub fn reserve(&mut self, facts: usize) {
+        self.of_fact.reserve_exact(facts);
+    }
+
     /// Adds a block, and gives its first fact.
     pub fn add(&mut self, size: usize) -> Fact {
         let first = self.of_fact.len();
@@ -109,17 +114,16 @@ pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32
     // Each task has bitmaps of its own, so there are few.
     let marked = tasks(rows.div_ceil(rayon::current_num_threads().min(4)).max(TASK)).map(mark).reduce_with(merge);
     let again = Bits::from_words(marked.unwrap_or_default().1, keys.bound).ranks();
-    let members = tasks(4 * TASK).map(|rows| {
-        let mut members = Vec::new();
-        keys.each(rows, |start, keys| {
-            for (row, &key) in (start..).zip(keys).filter(|(_, key)| again.has(**key)) {
-                members.extend(apart.is_none_or(|apart| !apart.has(row)).then(|| (again.of(key), row as u32)));
-            }
-        });
-        members
+    let words = tasks(4 * TASK).flat_map_iter(|rows| {
+        let mut words = Vec::with_capacity(rows.len().div_ceil(64));
+        let word = |keys: &[u32]| keys.iter().rev().fold(0, |word, &key| word << 1 | u64::from(again.has(key)));
+        keys.each(rows, |_, keys| words.extend(keys.chunks(64).map(word)));
+        words
     });
-    let members: Vec<Vec<(u32, u32)>> = members.collect();
-    let groups = Lists::group(again.count() as usize, members.iter().flatten().copied());
+    let mut members = Bits::from_words(words.collect(), rows);
+    apart.into_iter().for_each(|apart| members.combine(apart, |member, apart| member & !apart));
+    let numbers = members.map_after(&[], |row| again.of(keys.at(row)));
+    let groups = Lists::group(again.count() as usize, numbers.iter().copied().zip(members.rows().iter().copied()));
     match apart {
         Some(_) => groups.iter().filter(|rows| rows.len() > 1).map(|rows| rows.iter().copied()).collect(),
         None => groups,

@@ -105,11 +105,16 @@ impl Bits {
 
     /// The value of each row in `first`, and then of each member.
     pub fn map_after(&self, first: &[u32], value: impl Fn(usize) -> u32 + Sync) -> Vec<u32> {
-        let counts: Vec<usize> = self.words.chunks(WORDS).map(count).collect();
-        let mut values = vec![0; first.len() + counts.iter().sum::<usize>()];
+        let mut values = vec![0; first.len() + self.count()];
         let leading = values.par_iter_mut().zip(first).with_min_len(TASK);
         leading.for_each(|(place, &row)| *place = value(row as usize));
-        let pieces = split_mut(&mut values[first.len()..], counts);
+        self.map_into(&mut values[first.len()..], value);
+        values
+    }
+
+    /// Writes the value of each member to the start of `values`.
+    pub fn map_into(&self, values: &mut [u32], value: impl Fn(usize) -> u32 + Sync) {
+        let pieces = split_mut(values, self.words.chunks(WORDS).map(count));
         pieces.into_par_iter().zip(self.words.par_chunks(WORDS)).enumerate().for_each(|(task, (piece, words))| {
             let mut at = 0;
             for (w, &word) in words.iter().enumerate() {
@@ -119,7 +124,6 @@ impl Bits {
                 }
             }
         });
-        values
     }
 
     /// Prepares for counting the members below any number.

@@ -92,6 +92,13 @@ impl<'a> Packing<'a> {
         })
     }
 
+    /// The number of one row.
+    #[inline]
+    pub fn at(&self, row: usize) -> u32 {
+        let digits = self.columns.iter().zip(&self.bounds);
+        digits.fold(0u32, |packed, (column, &bound)| packed.wrapping_mul(bound as u32).wrapping_add(column[row]))
+    }
+
     fn fill(&self, start: usize, packed: &mut [u32]) {
         packed.fill(0);
         for (column, &bound) in self.columns.iter().zip(&self.bounds) {

@@ -206,7 +206,7 @@ impl<'a> Data<'a> {
         }
         let len = contested.len() + live.count();
         let mut all_facts = vec![0; len];
-        facts.iter().enumerate().for_each(|(row, fact)| all_facts[row] = first_fact + fact as u32);
+        facts.map_into(&mut all_facts, |fact| first_fact + fact as u32);
         let last = all_facts[..contested.len()].last().copied().unwrap_or(0);
         let mut relation = Relation::new(len, vec![(Label::Fact(atom), Codes::new(all_facts, last))]);
         columns.iter().for_each(|(var, codes)| relation.push(Label::Var(*var), codes.take_then(&contested, &live)));

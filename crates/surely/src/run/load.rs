@@ -107,6 +107,7 @@ pub(crate) fn load(
         load_table(plan, table, filters, read, care, control)
     });
     let (mut tables, mut blocks): (Vec<Loaded>, _) = (tables.collect::<Result<_>>()?, Blocks::default());
+    blocks.reserve(tables.iter().map(|table| table.facts.items().len()).sum());
     for table in &mut tables {
         (table.first_block, table.first_fact) = (blocks.count() as u32, blocks.fact_count() as u32);
         table.facts.iter().for_each(|facts| _ = blocks.add(facts.len()));
