@@ -1,5 +1,6 @@
 //! From DataFusion's logical plan to a union of branches.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
@@ -48,6 +49,8 @@ pub(super) struct Lowering<'a> {
     pub plan: &'a mut Plan,
     provider: &'a Provider,
     tags: usize,
+    /// The tag for each subquery, by its address, and each of its truth values.
+    outcomes: HashMap<(*const LogicalPlan, Option<bool>), usize>,
     /// The rows under the aggregation, once there is one.
     pub grouped: Option<Rows>,
 }
@@ -87,7 +90,7 @@ impl Branch {
 }
 
 pub(super) fn lower(logical: &LogicalPlan, provider: &Provider, plan: &mut Plan) -> Result<()> {
-    let mut lowering = Lowering { plan, provider, tags: 0, grouped: None };
+    let mut lowering = Lowering { plan, provider, tags: 0, outcomes: HashMap::new(), grouped: None };
     let mut rows = lowering.rows(logical, None, true)?;
     if let Some(grouped) = lowering.grouped.take() {
         rows = lowering.finish_aggregation(grouped, rows)?;
@@ -101,6 +104,12 @@ impl Lowering<'_> {
     pub fn tag(&mut self) -> usize {
         self.tags += 1;
         self.tags
+    }
+
+    /// The same for every branch, so that a row which two sides of a `UNION` give still counts once.
+    pub fn outcome_tag(&mut self, subquery: &LogicalPlan, truth: Option<bool>) -> usize {
+        let fresh = self.tag();
+        *self.outcomes.entry((subquery, truth)).or_insert(fresh)
     }
 
     /// `on_top` tells that nothing but projections and filters lie above the node.

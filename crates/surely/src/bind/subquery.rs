@@ -88,7 +88,7 @@ impl Lowering<'_> {
                 None => (unknown, vec![Which::Matching]),
             };
             let mut base = branch.clone();
-            base.identity.tag.push(self.tag());
+            base.identity.tag.push(self.outcome_tag(test.subquery, truth));
             for which in absent {
                 base.absent.extend(Some(self.subquery(&test, which, scope)?).filter(|union| !union.is_empty()));
             }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use surely::{Options, Show};
 
 use crate::database::{listed, set};
-use crate::random::{self, Generator, Level};
+use crate::properties::ranges_by_definition;
+use crate::random::{self, Aggregation, Generator, Level};
 use crate::{Files, cases, mentions, showing};
 
 fn sales() -> Files {
@@ -117,4 +118,33 @@ fn groups_that_look_alike_are_one_answer_or_refused() {
         }
     }
     assert!(refused > 0 && answered > 5 * refused, "{answered} {refused}");
+}
+
+/// A subquery splits each side of a union apart, which must not make two rows of one.
+#[test]
+fn a_row_that_several_branches_give_counts_once() {
+    let bodies = [
+        "(SELECT a, b FROM r UNION SELECT a, b FROM s) x",
+        "(SELECT DISTINCT r.a, s.b FROM r LEFT JOIN s ON r.b = s.c) x",
+        "(SELECT DISTINCT a, b FROM r WHERE c IN (SELECT c FROM s) OR b > 0) x",
+        "(SELECT a, b FROM r UNION ALL SELECT a, b FROM s) x",
+    ];
+    let rests = [
+        "WHERE NOT EXISTS (SELECT 1 FROM t WHERE t.c = x.a)",
+        "WHERE x.a IN (SELECT b FROM t) OR x.b NOT IN (SELECT c FROM t)",
+        "LEFT JOIN t y ON y.a = x.a AND EXISTS (SELECT 1 FROM t WHERE t.b = x.b)",
+    ];
+    for seed in cases(96) {
+        let (database, i) = (random::database(seed), seed as usize);
+        let aggregates = ["count(*)", "sum(CASE WHEN EXISTS (SELECT 1 FROM t WHERE t.a = x.b) THEN 3 ELSE 1 END)"];
+        let aggregation = Aggregation {
+            groups: Vec::new(),
+            aggregates: vec![aggregates[i / 12 % 2].into()],
+            body: format!("FROM {} {}", bodies[i % 4], rests[i % 3]),
+            having: None,
+        };
+        let (query, expected) = (aggregation.sql(false), ranges_by_definition(&database, &aggregation));
+        let answers = database.session().query_with(&query, &showing(Show::All)).unwrap();
+        assert_eq!(set(listed(answers.rows())), expected, "seed {seed}: {query}");
+    }
 }
