@@ -116,7 +116,7 @@ pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32
     let again = Bits::from_words(marked.unwrap_or_default().1, keys.bound).ranks();
     let words = tasks(4 * TASK).flat_map_iter(|rows| {
         let mut words = Vec::with_capacity(rows.len().div_ceil(64));
-        let word = |keys: &[u32]| keys.iter().rev().fold(0, |word, &key| word << 1 | u64::from(again.has(key)));
+        let word = |keys: &[u32]| Bits::word(keys, |key| again.has(key));
         keys.each(rows, |_, keys| words.extend(keys.chunks(64).map(word)));
         words
     });
@@ -125,7 +125,7 @@ pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32
     let numbers = members.map_after(&[], |row| again.of(keys.at(row)));
     let groups = Lists::group(again.count() as usize, numbers.iter().copied().zip(members.rows().iter().copied()));
     match apart {
-        Some(_) => groups.iter().filter(|rows| rows.len() > 1).map(|rows| rows.iter().copied()).collect(),
+        Some(_) => without_singles(&groups),
         None => groups,
     }
 }
@@ -139,5 +139,9 @@ fn contested_if_sparse(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lis
     let columns = Vec::from_iter(key.iter().map(|column| column.take(suspects.items())));
     let numbers = number(&Vec::from_iter(&columns), suspects.items().len(), Density::Array);
     let groups = Lists::group(numbers.bound(), numbers.iter().copied().zip(suspects.items().iter().copied()));
+    without_singles(&groups)
+}
+
+fn without_singles(groups: &Lists<u32>) -> Lists<u32> {
     groups.iter().filter(|rows| rows.len() > 1).map(|rows| rows.iter().copied()).collect()
 }

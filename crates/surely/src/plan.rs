@@ -85,6 +85,13 @@ pub(crate) struct Aggregation {
     pub distinct: bool,
 }
 
+impl Aggregation {
+    /// Whether some selected column is an aggregate.
+    pub fn has_range(&self) -> bool {
+        self.columns.iter().any(|(_, aggregate)| aggregate.is_some())
+    }
+}
+
 #[derive(Clone, PartialEq)]
 pub(crate) struct Aggregate {
     pub function: Function,

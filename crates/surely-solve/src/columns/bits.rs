@@ -39,8 +39,14 @@ impl Bits {
 
     /// The positions of the values that pass a test.
     pub fn from_values(values: &[u32], test: impl Fn(u32) -> bool + Sync) -> Bits {
-        let word = |chunk: &[u32]| chunk.iter().rev().fold(0, |word, &value| word << 1 | u64::from(test(value)));
+        let word = |chunk: &[u32]| Bits::word(chunk, &test);
         Bits { words: values.par_chunks(64).with_min_len(WORDS).map(word).collect(), len: values.len() }
+    }
+
+    /// One bit for each of at most 64 values.
+    #[inline]
+    pub(crate) fn word(values: &[u32], test: impl Fn(u32) -> bool) -> u64 {
+        values.iter().rev().fold(0, |word, &value| word << 1 | u64::from(test(value)))
     }
 
     /// The bound on the members.

@@ -93,8 +93,8 @@ impl Lowering<'_> {
         }
         let is_selected =
             |group| aggregation.columns.iter().any(|(e, _)| Ref::of(e).is_some_and(|r| r.column == group));
-        let has_range = aggregation.columns.iter().any(|(_, aggregate)| aggregate.is_some());
-        aggregation.distinct = (aggregation.distinct || !has_range) && !(0..aggregation.groups).all(is_selected);
+        aggregation.distinct =
+            (aggregation.distinct || !aggregation.has_range()) && !(0..aggregation.groups).all(is_selected);
         let is_on_groups =
             |condition: &Expr| aggregation.groups > 0 && aggregates_in(condition, &aggregation).is_empty();
         let (on_groups, on_aggregates): (Vec<Expr>, Vec<Expr>) =

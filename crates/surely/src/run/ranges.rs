@@ -199,7 +199,6 @@ fn merged(aggregation: &Aggregation, decided: Decided, question: Question) -> Re
     if firsts.len() == decided.statuses.len() {
         return Ok(decided);
     }
-    let has_range = aggregation.columns.iter().any(|(_, aggregate)| aggregate.is_some());
     let (mut rows, mut statuses) = (Vec::new(), Vec::new());
     for alike in Lists::rows_by(&answers).iter() {
         let status = |row: u32| decided.statuses[row as usize];
@@ -207,7 +206,7 @@ fn merged(aggregation: &Aggregation, decided: Decided, question: Question) -> Re
         let Some(row) = surest else { continue };
         let is_settled = alike.len() == 1 || status(row).certain == Some(true);
         let is_undecided = alike.iter().any(|&row| status(row).certain.is_none());
-        if has_range || !(is_settled || is_undecided || question == Question::Possible) {
+        if aggregation.has_range() || !(is_settled || is_undecided || question == Question::Possible) {
             let what = "a set of groups that the selected columns do not tell apart";
             return Err(Error::refused(what, "select every column of the GROUP BY"));
         }
