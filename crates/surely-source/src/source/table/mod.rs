@@ -1,0 +1,11 @@
+//! Tables as they are read: one or more files whose columns are matched by name.
+//!
+//! A column is typed and parsed when it is first needed. Rows are numbered across the files, in order.
+
+mod opened;
+mod parts;
+mod rows;
+mod typing;
+
+pub use opened::{LOCATION_COLUMNS, Table};
+pub use parts::Field;

@@ -1,0 +1,36 @@
+//! The opened pieces of a table, and what they supply for each of its columns.
+
+use arrow::array::ArrayRef;
+use arrow::datatypes::DataType;
+
+use crate::source::piece::Body;
+
+pub(super) struct Part {
+    pub label: String,
+    /// "line" or "row".
+    pub unit: &'static str,
+    pub body: Body,
+    /// For each of the table's columns, where it comes from.
+    pub columns: Vec<Supply>,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Supply {
+    Missing,
+    Position(usize),
+    Constant(String),
+    File,
+    Line,
+}
+
+/// A column whose type is settled.
+pub struct Field {
+    pub index: usize,
+    pub data_type: DataType,
+    /// Why it is text, if that may come as a surprise.
+    pub note: Option<String>,
+    /// Whether some part stores it as a dictionary.
+    pub has_dictionaries: bool,
+    /// For each part that is text, its chunks.
+    pub(super) chunks: Vec<Vec<ArrayRef>>,
+}

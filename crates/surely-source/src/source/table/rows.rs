@@ -1,0 +1,111 @@
+//! Reads the rows of a table, and says where each is stored.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Int64Array, StringViewArray, new_null_array};
+use arrow::datatypes::DataType;
+use surely_solve::Control;
+
+use super::opened::Table;
+use super::parts::{Field, Part, Supply};
+use crate::column::cast;
+use crate::error::Context;
+use crate::source::piece::Body;
+use crate::source::text::Extent;
+use crate::source::typed::Sink;
+use crate::{Result, limits, types};
+
+/// Consecutive rows that can be read apart from the others.
+pub struct Partition<'a> {
+    part: usize,
+    number: usize,
+    /// The first row's number in the table, and in its file.
+    pub start: usize,
+    start_in_part: usize,
+    pub rows: usize,
+    extent: Option<&'a Extent>,
+}
+
+impl Partition<'_> {
+    /// The line of one of its rows or, where there are no lines, the row's number in its file.
+    fn line(&self, offset: usize) -> usize {
+        self.extent.map_or(self.start_in_part + offset + 1, |extent| extent.line(offset))
+    }
+}
+
+/// Where a row is stored.
+pub struct Location<'a> {
+    pub source: &'a str,
+    pub unit: &'static str,
+    pub number: usize,
+}
+
+impl std::fmt::Display for Location<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}, {} {}", self.source, self.unit, self.number)
+    }
+}
+
+impl Table {
+    pub fn partitions(&self, control: &Control) -> Result<Vec<Partition<'_>>> {
+        let (mut partitions, mut start) = (Vec::new(), 0);
+        for (part, Part { body, label, .. }) in self.parts.iter().enumerate() {
+            let sizes: Vec<(usize, Option<&Extent>)> = match body {
+                Body::Text(text) => text.extents(control)?.iter().map(|extent| (extent.rows, Some(extent))).collect(),
+                Body::Typed(typed) => typed.partitions(control)?.into_iter().map(|rows| (rows, None)).collect(),
+            };
+            let first = start;
+            for (number, (rows, extent)) in sizes.into_iter().enumerate().filter(|(_, size)| size.0 > 0) {
+                partitions.push(Partition { part, number, start, start_in_part: start - first, rows, extent });
+                start = start.saturating_add(rows);
+                limits::ROWS.check(start).at(label)?;
+            }
+        }
+        Ok(partitions)
+    }
+
+    /// Passes on the rows of a partition, in arrays that cast to the fields' types without loss.
+    pub fn read(&self, partition: &Partition, fields: &[Arc<Field>], sink: Sink) -> Result<()> {
+        let part = &self.parts[partition.part];
+        let position = |field: &Arc<Field>| {
+            if let Supply::Position(position) = part.columns[field.index] { Some(position) } else { None }
+        };
+        let mut done = 0;
+        let mut complete = |stored: Vec<ArrayRef>, rows: usize| {
+            let (mut stored, offsets) = (stored.into_iter(), done..done + rows);
+            let repeated =
+                |text: &str| Arc::new(StringViewArray::from_iter_values(std::iter::repeat_n(text, rows))) as ArrayRef;
+            done += rows;
+            let arrays = fields.iter().map(|field| match &part.columns[field.index] {
+                Supply::Position(_) => Ok(stored.next().expect("each stored field was read")),
+                Supply::Constant(value) if types::of_constant(value) != DataType::Null => {
+                    cast(&repeated(value), &field.data_type)
+                }
+                Supply::File => Ok(repeated(&part.label)),
+                Supply::Line => {
+                    let lines = offsets.clone().map(|offset| partition.line(offset) as i64);
+                    Ok(Arc::new(Int64Array::from_iter_values(lines)) as ArrayRef)
+                }
+                _ => Ok(new_null_array(&field.data_type, rows)),
+            });
+            sink(arrays.collect::<Result<_>>()?, rows)
+        };
+        let positions: Vec<usize> = fields.iter().filter_map(position).collect();
+        match &part.body {
+            Body::Typed(typed) if !positions.is_empty() => typed.read(partition.number, &positions, &mut complete),
+            _ => {
+                let stored = fields.iter().filter(|field| position(field).is_some());
+                complete(
+                    stored.map(|field| field.chunks[partition.part][partition.number].clone()).collect(),
+                    partition.rows,
+                )
+            }
+        }
+    }
+
+    pub fn locate(&self, partitions: &[Partition], row: u32) -> Location<'_> {
+        let partition = &partitions[partitions.partition_point(|partition| partition.start <= row as usize) - 1];
+        let (part, number) = (&self.parts[partition.part], partition.line(row as usize - partition.start));
+        Location { source: &part.label, unit: part.unit, number }
+    }
+}

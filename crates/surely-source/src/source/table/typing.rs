@@ -1,0 +1,85 @@
+//! Settles the type of a column from all the parts of its table.
+
+use std::sync::{Arc, PoisonError};
+
+use arrow::datatypes::DataType;
+use surely_solve::Control;
+
+use super::opened::Table;
+use super::parts::{Field, Part, Supply};
+use crate::source::piece::Body;
+use crate::source::text::{self, Request};
+use crate::types::{self, logical_type, type_name};
+use crate::{Error, Result};
+
+impl Table {
+    /// Settles the types of some columns. An inner error concerns only its column.
+    pub fn fields(&self, columns: &[usize], key: &[usize], control: &Control) -> Result<Vec<Result<Arc<Field>>>> {
+        let slot = |&column: &usize| (column, key.contains(&column));
+        // No lock is held while reading: the pool may run another task on this thread that needs it.
+        let cache = || self.fields.lock().unwrap_or_else(PoisonError::into_inner);
+        for &index in columns.iter().filter(|&&column| column >= self.columns.len()) {
+            let data_type = if index == self.columns.len() { DataType::Utf8View } else { DataType::Int64 };
+            let field = Field { index, data_type, note: None, has_dictionaries: false, chunks: Vec::new() };
+            cache().insert(slot(&index), Ok(Arc::new(field)));
+        }
+        let new: Vec<(usize, bool)> = columns.iter().map(slot).filter(|slot| !cache().contains_key(slot)).collect();
+        let texts = self
+            .parts
+            .iter()
+            .filter_map(|part| if let Body::Text(text) = &part.body { Some((part, text)) } else { None });
+        let requests = new.iter().map(|&(column, is_key)| {
+            let position =
+                |part: &Part| if let Supply::Position(position) = part.columns[column] { Some(position) } else { None };
+            let name = &self.columns[column];
+            let kind = self.reading.types.get(&name.to_lowercase()).copied();
+            Request { name, positions: texts.clone().map(|(part, _)| position(part)).collect(), is_key, kind }
+        });
+        if !new.is_empty() {
+            let files = Vec::from_iter(texts.clone().map(|(part, text)| (text, part.label.as_str())));
+            let inferred = text::infer(&files, &Vec::from_iter(requests), &self.reading, control)?;
+            for (&(column, is_key), inferred) in new.iter().zip(inferred) {
+                cache().insert(
+                    (column, is_key),
+                    inferred.and_then(|inferred| self.field(column, is_key, inferred)).map(Arc::new),
+                );
+            }
+        }
+        Ok(columns.iter().map(|column| cache()[&slot(column)].clone()).collect())
+    }
+
+    /// Finds the type that holds the column's values from every part.
+    fn field(&self, index: usize, is_key: bool, inferred: text::Inferred) -> Result<Field> {
+        let (name, mut data_type) = (&self.columns[index], inferred.data_type);
+        let mut inferred_chunks = inferred.chunks.into_iter();
+        let (mut chunks, mut has_dictionaries) = (Vec::new(), false);
+        for part in &self.parts {
+            chunks.push(if matches!(part.body, Body::Text(_)) {
+                inferred_chunks.next().expect("each part that is text has its chunks")
+            } else {
+                Vec::new()
+            });
+            let own = match (&part.columns[index], &part.body) {
+                (Supply::Missing, _) if is_key => {
+                    return Err(Error::data(format!("{} lacks the key column {name}", part.label)));
+                }
+                (Supply::Position(position), Body::Typed(typed)) => {
+                    let stored = typed.schema().field(*position).data_type().clone();
+                    has_dictionaries |= matches!(stored, DataType::Dictionary(..));
+                    logical_type(&stored)
+                }
+                (Supply::Constant(value), _) => types::of_constant(value),
+                _ => continue,
+            };
+            data_type = types::merged(&data_type, &own).ok_or_else(|| {
+                let (own, other) = (type_name(&own), type_name(&data_type));
+                let error = Error::data(format!(
+                    "{}: the column {name} is {own} here, but {other} in another file of {}",
+                    part.label, self.name
+                ));
+                error.hint(format!("convert one of them or, if one is a text file, use --type '{name}=TYPE'"))
+            })?;
+        }
+        Ok(Field { index, data_type, note: inferred.note, has_dictionaries, chunks })
+    }
+}
