@@ -12,6 +12,7 @@ pub mod conjunction;
 mod correlation;
 pub mod datafusion_error;
 mod dependencies;
+mod foreign;
 mod keyed;
 mod measures;
 mod monotone;

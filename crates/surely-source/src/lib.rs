@@ -9,6 +9,7 @@ mod catalog;
 pub mod cells;
 pub mod column;
 mod error;
+pub mod foreign;
 pub mod limits;
 pub mod names;
 pub mod numbers;

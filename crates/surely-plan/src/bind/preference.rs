@@ -48,5 +48,5 @@ fn bound(table: &Declared, text: &str, control: &Control) -> Result<(Expr, Plan)
     if rows.steps.len() > 1 || Ref::all(&expr).is_empty() {
         return Err(unfit());
     }
-    Ok((expr, binder.plan))
+    Ok((crate::foreign::ranking(expr, &binder.plan)?, binder.plan))
 }

@@ -233,6 +233,11 @@ impl Plan {
         own.map(|reference| reference.column).chain(self.tables[table].key().iter().copied()).collect()
     }
 
+    /// Whether it may use text that stands for a value of another type.
+    pub fn has_foreign_columns(&self) -> bool {
+        self.tables.iter().any(|table| (0..table.columns().len()).any(|column| table.foreign(column).is_some()))
+    }
+
     /// Whether the root has columns that serve only to order the answers.
     pub fn has_unselected_order(&self) -> bool {
         self.types().len() > self.names.len()

@@ -1,9 +1,11 @@
 //! Casts, and the folding of constants.
 
-use arrow::datatypes::DataType;
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field};
 use datafusion_common::ScalarValue;
 use datafusion_common::tree_node::TreeNode;
-use datafusion_expr::Expr;
+use datafusion_expr::{Cast, Expr};
 use surely_source::Result;
 use surely_source::column::scale;
 use surely_source::types::{holds_exactly, widest};
@@ -13,10 +15,27 @@ use crate::datafusion_error::Translated;
 use crate::plan::Plan;
 use crate::program::{Program, type_of};
 
+const WRITTEN: &str = "written";
+
+/// A cast that the query asks for, as against one that only brings types together.
+pub(super) fn written_cast(expr: Expr, to: &DataType) -> Expr {
+    Expr::Cast(Cast::new_from_field(Box::new(expr), Arc::new(Field::new(WRITTEN, to.clone(), true))))
+}
+
+pub fn is_written_cast(expr: &Expr) -> bool {
+    matches!(expr, Expr::Cast(cast) if cast.field.name() == WRITTEN)
+}
+
+/// Whether the query asks for a decimal with other digits. In a rewriting, that may round what the sample's do not.
+fn may_round(expr: &Expr, from: &DataType) -> bool {
+    is_written_cast(expr) && from.is_decimal()
+}
+
 /// An expression without the casts around it that change no value.
 pub fn uncast<'a>(mut expr: &'a Expr, plan: &Plan) -> &'a Expr {
     while let Expr::Cast(cast) = expr
-        && type_of(&cast.expr, plan).is_ok_and(|from| holds_exactly(&from, cast.field.data_type()))
+        && type_of(&cast.expr, plan)
+            .is_ok_and(|from| holds_exactly(&from, cast.field.data_type()) && !may_round(expr, &from))
     {
         expr = &cast.expr;
     }

@@ -21,8 +21,8 @@ mod type_names;
 mod typing;
 mod written;
 
-pub use basics::{is_comparison, is_never_true, is_order, literal, null, number, or_zero};
-pub use casts::{cast, common_type, uncast};
+pub use basics::{is_comparison, is_never_true, is_null, is_order, literal, null, number, or_zero};
+pub use casts::{cast, common_type, is_written_cast, uncast};
 pub use kernel::Kernel;
 pub use library::is_aggregate_name;
 pub use meaning::typed;

@@ -13,7 +13,7 @@ use surely_source::types::{is_text, type_name, widest};
 use surely_source::{Error, QueryDialect, Result};
 
 use super::basics::{is_comparison, is_null, is_order, literal, null, number};
-use super::casts::{cast, common_type, folded, uncast};
+use super::casts::{cast, common_type, folded, is_written_cast, uncast};
 use super::kernel::Kernel;
 use super::mismatch::mismatch;
 use super::numeric_text::NumericText;
@@ -225,6 +225,10 @@ fn simplified(expr: Expr, plan: &Plan) -> Expr {
         Expr::BinaryExpr(BinaryExpr { left, op, right }) if is_comparison(op) => {
             let moved = |side: &Expr, constant: &Expr| {
                 let Expr::Literal(value, _) = constant else { return None };
+                // The cast may be what makes plain text of a column that has another type in its source.
+                if is_written_cast(side) && is_text(&value.data_type()) && plan.has_foreign_columns() {
+                    return None;
+                }
                 let inner = uncast(side, plan);
                 let narrow = value.cast_to(&type_of(inner, plan).ok()?).ok()?;
                 (narrow.cast_to(&value.data_type()).ok()? == *value).then(|| (inner.clone(), literal(narrow)))

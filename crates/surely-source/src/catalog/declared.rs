@@ -5,6 +5,7 @@ use std::sync::Arc;
 use surely_solve::Control;
 
 use super::preference::Rank;
+use crate::foreign::{Faithful, Foreign};
 use crate::source::table::{Field, LOCATION_COLUMNS, Table};
 use crate::{Error, Result};
 
@@ -79,6 +80,26 @@ impl Declared {
 
     pub fn fields(&self, columns: &[usize], control: &Control) -> Result<Vec<Arc<Field>>> {
         self.try_fields(columns, control)?.into_iter().collect()
+    }
+
+    /// What a column is in its source, if its type is settled and its text only stands for that.
+    pub fn foreign(&self, column: usize) -> Option<Foreign> {
+        self.table.as_ref()?.foreign(column)
+    }
+
+    /// Fails if the text of its settled columns does not tell which rows compete, or how they rank.
+    pub fn check_key_and_ranks(&self) -> Result<()> {
+        let in_database = self.table.as_ref().and_then(|table| table.remote()).map_or(&[][..], |stored| &stored.key);
+        let is_enforced = !in_database.is_empty() && in_database.iter().all(|name| self.key_names().contains(name));
+        let keys = self.key().iter().filter(|_| !is_enforced).map(|&column| (column, Faithful::Equality, "a key on"));
+        let ranks =
+            self.prefer.iter().filter_map(Rank::column).map(|column| (column, Faithful::Order, "a preference by"));
+        for (column, needed, used) in keys.chain(ranks) {
+            if let Some(foreign) = self.foreign(column).filter(|foreign| foreign.faithful < needed) {
+                return Err(foreign.refusal(used, &self.name, self.column_name(column)));
+            }
+        }
+        Ok(())
     }
 
     /// An inner error concerns only its column.

@@ -12,10 +12,7 @@ pub(super) fn check_qualifier(table: &Found, written: &[String], qualifier: &[St
             _ if qualifier.is_empty() => true,
             Place::Sqlite(..) => qualifier == "main",
             // The schema has been matched as a part of the name, so what is left can only be the database.
-            Place::Remote(_) => {
-                let database = piece.label.rsplit_once('#').and_then(|(source, _)| source.rsplit_once('/'));
-                written.len() == 3 && database.is_some_and(|(_, own)| own.to_lowercase() == qualifier)
-            }
+            Place::Remote(own) => own.is_in(&qualifier, written.len() - 1),
             _ => true,
         };
         if !fits {

@@ -1,17 +1,19 @@
 //! Databases and clusters: as sources of rows, and as engines that do part of the work.
 
 mod dialect;
+mod duckdb;
 mod engine;
+mod fetched;
 mod locate;
 mod postgres;
 mod runtime;
-mod settings;
 mod spark;
+mod stored;
 mod table;
-mod tls;
 
-pub use crate::source::typed::Stored;
 pub use dialect::Dialect;
-pub use engine::{Engine, Listed};
-pub use locate::{connect, found, is_url, tables};
+pub use duckdb::is_duckdb;
+pub use engine::Engine;
+pub use locate::{connect, is_url, tables, tables_of};
+pub use stored::Stored;
 pub use table::RemoteTable;

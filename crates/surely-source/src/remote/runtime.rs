@@ -37,6 +37,12 @@ impl Runtime {
         // An interrupted query may fail in its own words before the interruption is through.
         outcome.map_err(|error| control.check().err().map_or(error, Error::from))
     }
+
+    /// Gives some last work a moment. It gets a thread of its own, as the caller may be inside another runtime.
+    pub fn finish(&self, work: impl Future<Output = ()> + Send) {
+        let briefly = async { Ok(tokio::time::timeout(Duration::from_secs(3), work).await) };
+        std::thread::scope(|threads| _ = threads.spawn(|| self.run(&Control::default(), briefly, async {})));
+    }
 }
 
 impl Drop for Runtime {

@@ -31,6 +31,11 @@ pub fn tables(location: &str, whole: bool, format: Option<FileFormat>) -> Result
     if let Some((container, member)) = location.rsplit_once('#').filter(|(container, _)| Path::new(container).is_file())
     {
         let mut found = file(Path::new(container), format)?;
+        let is_in_database = |table: &Found| matches!(table.pieces[0].place, Place::Remote(_));
+        let own_names = Vec::from_iter(found.iter().map(|table| table.name.as_str()));
+        if let Some(position) = crate::names::find(&own_names, member).filter(|&own| is_in_database(&found[own])) {
+            return Ok(vec![found.swap_remove(position)]);
+        }
         let names: Vec<String> =
             found.iter().map(|table| table.alias.as_ref().unwrap_or(&table.name).clone()).collect();
         let position = crate::names::find(&names, member).ok_or_else(|| {
@@ -93,7 +98,8 @@ fn listing(root: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
             if is_hidden(&path) {
                 continue;
             } else if !path.is_dir() {
-                files.extend(stem_and_format(&path).1.map(|_| path));
+                let is_data = stem_and_format(&path).1.is_some() || crate::remote::is_duckdb(&path);
+                files.extend(is_data.then_some(path));
             } else if entry.file_name().to_string_lossy().contains('=') && !path.is_symlink() {
                 pending.push(path);
             } else if folder == root {
@@ -152,6 +158,10 @@ fn dataset(root: &Path, files: &[PathBuf], format: Option<FileFormat>) -> Result
 
 fn file(path: &Path, format: Option<FileFormat>) -> Result<Vec<Found>> {
     let (label, (stem, announced)) = (path.display().to_string(), stem_and_format(path));
+    if crate::remote::is_duckdb(path) || path.extension().is_some_and(|ending| ending == "duckdb") {
+        let control = surely_solve::Control::default();
+        return crate::remote::tables_of(&crate::remote::connect(&label, &control)?, [], &control);
+    }
     let unnamed = || path.is_file().then(|| Content::read(path, &label).ok()?.announced())?;
     match format.or(announced).or_else(unnamed) {
         Some(FileFormat::Xlsx) => workbook(Content::read(path, &label)?, &stem, &label),

@@ -81,7 +81,7 @@ impl Piece {
         let label = &self.label;
         let (content, named) = match &self.place {
             Place::Broken(error) => return Err(error.clone()),
-            Place::Remote(table) => return Ok((Body::Typed(table.open(control)?), "row")),
+            Place::Remote(table) => return Ok((Body::Typed(table.open(reading, control)?), "row")),
             Place::Typed(typed) => return Ok((Body::Typed(typed.clone()), "row")),
             Place::Sheet(content, sheet) => {
                 return Ok((Body::Text(Text::Grid(xlsx::read(content, sheet, label, reading)?)), "row"));

@@ -14,6 +14,8 @@ use surely_solve::Control;
 
 use super::bytes::Content;
 use crate::error::{Context, guarded};
+use crate::foreign::Foreign;
+use crate::remote::Stored;
 use crate::{Error, Result};
 
 /// Rows decoded at a time: few enough to stay in the cache until they have been filtered and coded.
@@ -22,19 +24,19 @@ const BATCH: usize = 1 << 14;
 /// Receives some columns of consecutive rows, and the number of those rows.
 pub type Sink<'a> = &'a mut dyn FnMut(Vec<ArrayRef>, usize) -> Result<()>;
 
-/// A table as its database knows it.
-#[derive(Clone)]
-pub struct Stored {
-    /// Its name, after that of its schema if need be.
-    pub path: Vec<String>,
-    pub schema: SchemaRef,
-    /// The columns of types that we lack, which are read as text.
-    pub as_text: Vec<usize>,
-}
-
 /// Rows in partitions that can be read apart.
 pub trait Typed: Send + Sync {
     fn schema(&self) -> SchemaRef;
+
+    /// Makes the schema's type of a column final. If that is text, says what the source has in its place.
+    fn settle(&self, _column: usize, _control: &Control) -> Result<Option<Foreign>> {
+        Ok(None)
+    }
+
+    /// Gets some columns ready to be read. Gives those that will come as text, each with a value that its type lacks.
+    fn load(&self, _columns: &[usize], _control: &Control) -> Result<Vec<(usize, String)>> {
+        Ok(Vec::new())
+    }
 
     /// The number of rows in each partition.
     fn partitions(&self, control: &Control) -> Result<Vec<usize>>;

@@ -19,7 +19,7 @@ use surely_solve::sat::{Question, Status};
 use surely_solve::{Blocks, Control, Label, Lineage, Relation};
 use surely_source::cells::text;
 use surely_source::column::{Column, codes_of, distinct_rows, joined, scale};
-use surely_source::remote::{Dialect, Engine, Listed, connect, found};
+use surely_source::remote::{Engine, connect, tables_of};
 use surely_source::types::logical_type;
 use surely_source::{Catalog, counted};
 use surely_theory::{Query, Var};
@@ -49,26 +49,9 @@ pub(crate) fn answer(
     control: &Control,
 ) -> Result<Answers> {
     let engine = connect(url, control)?;
-    let mut listed = engine.list(control)?;
-    // Tables of other databases are not listed, but can be named.
-    for name in bind::table_names(query, declarations.dialect())
-        .iter()
-        .map(String::as_str)
-        .chain(declarations.named_in_options())
-    {
-        let is_listed = |table: &Listed| {
-            [Some(&table.name), table.alias.as_ref()].iter().flatten().any(|own| own.eq_ignore_ascii_case(name))
-        };
-        if name.contains('.') && engine.dialect() == Dialect::Spark && !listed.iter().any(is_listed) {
-            listed.push(Listed {
-                name: name.into(),
-                alias: None,
-                path: name.split('.').map(String::from).collect(),
-                key: Vec::new(),
-            });
-        }
-    }
-    let catalog = declarations.over(listed.into_iter().map(|table| found(&engine, table)).collect());
+    let named = bind::table_names(query, declarations.dialect());
+    let named = named.iter().map(String::as_str).chain(declarations.named_in_options());
+    let catalog = declarations.over(tables_of(&engine, named, control)?);
     catalog.check_options()?;
     let plan = bind::bind(query, &catalog, bind::Tables::Needed, options.strict_limit, control)?;
     let compiled = Compiled::new(with_keyed_picks(plan))?;

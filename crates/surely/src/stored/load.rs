@@ -134,6 +134,10 @@ fn load_table(
         Some(derived) => derived.scan(kept, filters, among, control),
         None => scan(table, kept, filters, among, control),
     };
+    if let Some(source) = &table.table {
+        // A database sends in one go what may be scanned in two.
+        source.load(&Vec::from_iter(plan.columns_read(number).into_iter().chain(table.key_and_ranks())), control)?;
+    }
     let sees_copies = table.key.is_some() && plan.columns_read(number).iter().any(|&column| table.is_location(column));
     // A preference comes before any filter, so a filter must not even fail on a row that it removes.
     let (mut scanned, rivals) = if table.prefer.is_empty() && !sees_copies {

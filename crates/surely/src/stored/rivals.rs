@@ -46,6 +46,7 @@ impl Rivals {
 
     fn find(table: &Declared, scanned: &Scanned, needs_groups: bool, control: &Control) -> Result<Rivals> {
         let (mut rivals, Some(key)) = (Rivals::default(), &table.key) else { return Ok(Rivals::default()) };
+        table.check_key_and_ranks()?;
         let columns: Vec<&Column> = key.iter().map(|column| &scanned.columns[column]).collect();
         let codes = codes_of(columns.iter().copied())?;
         let mut apart = Bits::none(scanned.rows);

@@ -122,6 +122,11 @@ pub(crate) fn scan(
         read.extend((!read.contains(&input.column)).then_some(input.column));
     }
     let (source, fields) = (table.data()?, table.fields(&read, control)?);
+    if let Some((column, value)) = source.load(&read, control)?.pop() {
+        let (name, column) = (&table.name, table.column_name(column));
+        let error = crate::Error::data(format!("{name}.{column} has the value {value}, which Surely's types lack"));
+        return Err(error.hint(format!("leave it to the database with --engine, or add --type '{column}=text'")));
+    }
     let partitions = source.partitions(control)?;
     let rows = partitions.iter().map(|partition| partition.rows).sum();
     let room = |i: usize| usize::from(is_integral(&fields[i].data_type) || fields[i].has_dictionaries);
@@ -274,6 +279,11 @@ fn merge_dictionaries(
 /// Some columns at some rows, in the order given. Only the partitions that hold those rows are read.
 pub(crate) fn fetch(table: &Declared, columns: &[usize], rows: &[u32], control: &Control) -> Result<Vec<ArrayRef>> {
     let (source, fields) = (table.data()?, table.fields(columns, control)?);
+    // A row can still be shown, and told from its copies, if a column has a value that its type lacks.
+    let special = source.load(columns, control)?;
+    let is_special = |column: usize| special.iter().any(|own| own.0 == column);
+    let types = fields.iter().map(|own| if is_special(own.index) { &DataType::Utf8View } else { &own.data_type });
+    let types = Vec::from_iter(types);
     let partitions = source.partitions(control)?;
     let mut wanted = Bits::none(partitions.last().map_or(0, |last| last.start + last.rows));
     rows.iter().for_each(|&row| _ = wanted.insert(row as usize));
@@ -293,8 +303,8 @@ pub(crate) fn fetch(table: &Declared, columns: &[usize], rows: &[u32], control: 
                 control.check()?;
                 let local: Vec<u32> = within(at, len).iter().map(|row| row - at as u32).collect();
                 at += len;
-                let picked = arrays.iter().zip(&fields).map(|(array, field)| {
-                    let picked = cast(&pick(array, &local)?, &field.data_type)?;
+                let picked = arrays.iter().zip(&types).map(|(array, data_type)| {
+                    let picked = cast(&pick(array, &local)?, data_type)?;
                     // A few views would otherwise keep all the text of their batch in memory.
                     Ok(picked.as_string_view_opt().map_or(picked.clone(), |text| Arc::new(text.gc())))
                 });
@@ -307,10 +317,7 @@ pub(crate) fn fetch(table: &Declared, columns: &[usize], rows: &[u32], control: 
     let batches = batches.collect::<Result<Vec<_>>>()?.concat();
     let order: Vec<u32> = rows.iter().map(|&row| ranks.of(row)).collect();
     let column = |i: usize| {
-        pick(
-            &canonical(joined(&Vec::from_iter(batches.iter().map(|batch| batch[i].clone())), &fields[i].data_type)?),
-            &order,
-        )
+        pick(&canonical(joined(&Vec::from_iter(batches.iter().map(|batch| batch[i].clone())), types[i])?), &order)
     };
     (0..columns.len()).into_par_iter().map(column).collect()
 }

@@ -1,6 +1,5 @@
 //! A statement with named steps, and the steps that every kind of statement needs.
 
-use arrow::datatypes::DataType;
 use datafusion_expr::Expr;
 use surely_source::remote::Dialect;
 use surely_source::{Declared, Result};
@@ -73,12 +72,8 @@ impl<'a> Statement<'a> {
     /// A column of a table or of one of its steps. What the engine stores in a type that we lack is read as text.
     pub(super) fn column(&self, alias: &str, table: &Declared, column: usize) -> Result<String> {
         let name = format!("{alias}.{}", self.dialect.identifier(table.exported_name(column)?)?);
-        let as_text = table
-            .table
-            .as_ref()
-            .and_then(|table| table.remote())
-            .is_some_and(|remote| remote.as_text.contains(&column));
-        Ok(if as_text { self.dialect.cast(&name, &DataType::Utf8View) } else { name })
+        let stored = table.table.as_ref().and_then(|table| table.remote());
+        Ok(stored.map_or(name.clone(), |stored| stored.columns[column].read(self.dialect, &name)))
     }
 
     pub(super) fn columns(

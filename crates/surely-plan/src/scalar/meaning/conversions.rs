@@ -9,6 +9,7 @@ use surely_source::{Error, Result};
 
 use super::call::Call;
 use crate::plan::Ref;
+use crate::scalar::casts::written_cast;
 use crate::scalar::digits::{leading_number, scaled, shortest};
 use crate::scalar::kernel::overflow;
 use crate::scalar::temporal::{in_sqlite_text, is_moment, written_moment};
@@ -18,8 +19,7 @@ pub(super) const OPEN_SCALE: i8 = 16;
 
 pub(super) fn cast(call: &Call, to: &DataType, lenient: bool) -> Result<Expr> {
     let (from, dialect) = (&call.types[0], call.dialect);
-    let last =
-        |value| call.node(if lenient { try_cast(value, to.clone()) } else { datafusion_expr::cast(value, to.clone()) });
+    let last = |value| call.node(if lenient { try_cast(value, to.clone()) } else { written_cast(value, to) });
     last(match to {
         _ if dialect == Surely || from.is_null() => call.arg(0),
         _ if is_text(to) => as_text(call, 0)?,

@@ -8,9 +8,10 @@ use surely_solve::columns::Lists;
 
 use super::parts::{Field, Part, Supply};
 use crate::error::Context;
+use crate::remote::Stored;
 use crate::source::piece::{Body, Piece};
 use crate::source::reading::Reading;
-use crate::source::typed::{Memory, Stored};
+use crate::source::typed::Memory;
 use crate::{Error, Result, limits, names};
 
 /// The columns that say where a row is stored. They are numbered after a table's own.
@@ -45,6 +46,9 @@ impl Table {
                 }
                 Body::Typed(typed) => names::unique(typed.schema().fields().iter().map(|field| field.name().as_str())),
             };
+            if let Body::Typed(typed) = &body {
+                notes.extend(typed.stored().and_then(Stored::note));
+            }
             let constants = piece.constants.iter().filter(|(name, _)| !own.contains(name));
             let constants = constants.map(|(name, value)| (name, Supply::Constant(value.clone())));
             let mut supplies = vec![Supply::Missing; columns.len()];

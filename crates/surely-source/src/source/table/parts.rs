@@ -3,6 +3,7 @@
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 
+use crate::foreign::Foreign;
 use crate::source::piece::Body;
 
 pub(super) struct Part {
@@ -29,6 +30,8 @@ pub struct Field {
     pub data_type: DataType,
     /// Why it is text, if that may come as a surprise.
     pub note: Option<String>,
+    /// What it is in its source, if its text only stands for that.
+    pub foreign: Option<Foreign>,
     /// Whether some part stores it as a dictionary.
     pub has_dictionaries: bool,
     /// For each part that is text, its chunks.

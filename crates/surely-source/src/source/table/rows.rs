@@ -1,5 +1,6 @@
 //! Reads the rows of a table, and says where each is stored.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, StringViewArray, new_null_array};
@@ -47,6 +48,23 @@ impl std::fmt::Display for Location<'_> {
 }
 
 impl Table {
+    /// Gets some columns ready to be read, which for a database is to fetch them. Gives those that will come as text,
+    /// each with a value that its type lacks.
+    pub fn load(&self, columns: &[usize], control: &Control) -> Result<Vec<(usize, String)>> {
+        let mut special = Vec::new();
+        for part in &self.parts {
+            let Body::Typed(typed) = &part.body else { continue };
+            let stored = |&column: &usize| match part.columns[column] {
+                Supply::Position(position) => Some((position, column)),
+                _ => None,
+            };
+            let stored: BTreeMap<usize, usize> = columns.iter().filter_map(stored).collect();
+            let own = typed.load(&Vec::from_iter(stored.keys().copied()), control)?;
+            special.extend(own.into_iter().map(|(position, value)| (stored[&position], value)));
+        }
+        Ok(special)
+    }
+
     pub fn partitions(&self, control: &Control) -> Result<Vec<Partition<'_>>> {
         let (mut partitions, mut start) = (Vec::new(), 0);
         for (part, Part { body, label, .. }) in self.parts.iter().enumerate() {

@@ -7,6 +7,7 @@ use surely_solve::Control;
 
 use super::opened::Table;
 use super::parts::{Field, Part, Supply};
+use crate::foreign::Foreign;
 use crate::source::piece::Body;
 use crate::source::text::{self, Request};
 use crate::types::{self, logical_type, type_name};
@@ -20,7 +21,8 @@ impl Table {
         let cache = || self.fields.lock().unwrap_or_else(PoisonError::into_inner);
         for &index in columns.iter().filter(|&&column| column >= self.columns.len()) {
             let data_type = if index == self.columns.len() { DataType::Utf8View } else { DataType::Int64 };
-            let field = Field { index, data_type, note: None, has_dictionaries: false, chunks: Vec::new() };
+            let field =
+                Field { index, data_type, note: None, foreign: None, has_dictionaries: false, chunks: Vec::new() };
             cache().insert(slot(&index), Ok(Arc::new(field)));
         }
         let new: Vec<(usize, bool)> = columns.iter().map(slot).filter(|slot| !cache().contains_key(slot)).collect();
@@ -41,18 +43,24 @@ impl Table {
             for (&(column, is_key), inferred) in new.iter().zip(inferred) {
                 cache().insert(
                     (column, is_key),
-                    inferred.and_then(|inferred| self.field(column, is_key, inferred)).map(Arc::new),
+                    inferred.and_then(|inferred| self.field(column, is_key, inferred, control)).map(Arc::new),
                 );
             }
         }
         Ok(columns.iter().map(|column| cache()[&slot(column)].clone()).collect())
     }
 
+    /// What a column is in its source, if its type is settled and its text only stands for that.
+    pub fn foreign(&self, column: usize) -> Option<Foreign> {
+        let cache = self.fields.lock().unwrap_or_else(PoisonError::into_inner);
+        [false, true].into_iter().find_map(|is_key| cache.get(&(column, is_key))?.as_ref().ok()?.foreign.clone())
+    }
+
     /// Finds the type that holds the column's values from every part.
-    fn field(&self, index: usize, is_key: bool, inferred: text::Inferred) -> Result<Field> {
+    fn field(&self, index: usize, is_key: bool, inferred: text::Inferred, control: &Control) -> Result<Field> {
         let (name, mut data_type) = (&self.columns[index], inferred.data_type);
         let mut inferred_chunks = inferred.chunks.into_iter();
-        let (mut chunks, mut has_dictionaries) = (Vec::new(), false);
+        let (mut chunks, mut has_dictionaries, mut foreign) = (Vec::new(), false, None);
         for part in &self.parts {
             chunks.push(if matches!(part.body, Body::Text(_)) {
                 inferred_chunks.next().expect("each part that is text has its chunks")
@@ -64,6 +72,7 @@ impl Table {
                     return Err(Error::data(format!("{} lacks the key column {name}", part.label)));
                 }
                 (Supply::Position(position), Body::Typed(typed)) => {
+                    foreign = typed.settle(*position, control)?.or(foreign);
                     let stored = typed.schema().field(*position).data_type().clone();
                     has_dictionaries |= matches!(stored, DataType::Dictionary(..));
                     logical_type(&stored)
@@ -80,6 +89,6 @@ impl Table {
                 error.hint(format!("convert one of them or, if one is a text file, use --type '{name}=TYPE'"))
             })?;
         }
-        Ok(Field { index, data_type, note: inferred.note, has_dictionaries, chunks })
+        Ok(Field { index, data_type, note: inferred.note, foreign, has_dictionaries, chunks })
     }
 }

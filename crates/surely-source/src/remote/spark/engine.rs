@@ -1,10 +1,9 @@
-//! Spark Connect, through the few messages of its protocol that running SQL takes.
+//! A session of a Spark Connect server.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, SchemaRef};
 use arrow::ipc::reader::StreamReader;
 use http::uri::PathAndQuery;
 use percent_encoding::percent_decode_str;
@@ -14,90 +13,30 @@ use tonic::metadata::{MetadataKey, MetadataMap};
 use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
 use tonic_prost::ProstCodec;
 
-use super::dialect::Dialect;
-use super::engine::{Engine, Listed, batch, qualified, with_causes};
-use super::runtime::Runtime;
-use crate::cells::text;
+use super::messages;
+use super::types::form;
 use crate::error::Context;
-use crate::source::typed::Stored;
-use crate::types::logical_type;
+use crate::remote::dialect::Dialect;
+use crate::remote::engine::{Engine, Listed, batch, rows, with_causes};
+use crate::remote::runtime::Runtime;
+use crate::remote::stored::Column;
 use crate::{Error, Result};
 
-/// The field numbers are those of `spark/connect/base.proto` and `relations.proto`.
-mod messages {
-    use prost::Message;
+/// Overflow must be an error, and so must a decimal that would have to be rounded.
+const SETTINGS: [&str; 3] = [
+    "SET spark.sql.ansi.enabled = true",
+    "SET spark.sql.decimalOperations.allowPrecisionLoss = false",
+    "SET TIME ZONE 'UTC'",
+];
 
-    #[derive(Clone, PartialEq, Message)]
-    pub struct UserContext {
-        #[prost(string, tag = "1")]
-        pub user_id: String,
-    }
-
-    #[derive(Clone, PartialEq, Message)]
-    pub struct Sql {
-        #[prost(string, tag = "1")]
-        pub query: String,
-    }
-
-    #[derive(Clone, PartialEq, Message)]
-    pub struct Relation {
-        #[prost(message, tag = "10")]
-        pub sql: Option<Sql>,
-    }
-
-    #[derive(Clone, PartialEq, Message)]
-    pub struct Plan {
-        #[prost(message, tag = "1")]
-        pub root: Option<Relation>,
-    }
-
-    #[derive(Clone, PartialEq, Message)]
-    pub struct ExecutePlanRequest {
-        #[prost(string, tag = "1")]
-        pub session_id: String,
-        #[prost(message, tag = "2")]
-        pub user_context: Option<UserContext>,
-        #[prost(message, tag = "3")]
-        pub plan: Option<Plan>,
-        #[prost(string, tag = "6")]
-        pub operation_id: String,
-    }
-
-    #[derive(Clone, PartialEq, Message)]
-    pub struct ArrowBatch {
-        #[prost(int64, tag = "1")]
-        pub row_count: i64,
-        #[prost(bytes, tag = "2")]
-        pub data: Vec<u8>,
-        #[prost(int64, optional, tag = "3")]
-        pub start_offset: Option<i64>,
-    }
-
-    #[derive(Clone, PartialEq, Message)]
-    pub struct ExecutePlanResponse {
-        #[prost(message, tag = "2")]
-        pub arrow_batch: Option<ArrowBatch>,
-    }
-
-    #[derive(Clone, PartialEq, Message)]
-    pub struct InterruptRequest {
-        #[prost(string, tag = "1")]
-        pub session_id: String,
-        #[prost(message, tag = "2")]
-        pub user_context: Option<UserContext>,
-        #[prost(int32, tag = "4")]
-        pub interrupt_type: i32,
-        #[prost(string, tag = "6")]
-        pub operation_id: String,
-    }
-
-    pub const BY_OPERATION_ID: i32 = 3;
-}
-
-pub(super) struct Spark {
+pub(in crate::remote) struct Spark {
     channel: Channel,
     headers: MetadataMap,
     session: String,
+    /// Whether the session was made for this connection, and so ends with it.
+    is_own: bool,
+    /// The current catalog and database.
+    current: [String; 2],
     user: messages::UserContext,
     runtime: Runtime,
     label: String,
@@ -153,11 +92,14 @@ impl Spark {
         let channel = runtime.run(control, async { endpoint.connect().await.map_err(failed) }, async {})?;
         let is_own = session.is_none();
         let session = session.unwrap_or_else(|| uuid::Uuid::new_v4().to_string());
-        let spark = Spark { channel, headers, session, user: messages::UserContext { user_id }, runtime, label };
-        // Overflow must be an error. A session that belongs to someone else keeps its settings.
-        for setting in ["SET spark.sql.ansi.enabled = true", "SET TIME ZONE 'UTC'"].into_iter().filter(|_| is_own) {
+        let (user, current) = (messages::UserContext { user_id }, Default::default());
+        let mut spark = Spark { channel, headers, session, is_own, current, user, runtime, label };
+        // A session that belongs to someone else keeps its settings.
+        for setting in SETTINGS.into_iter().filter(|_| is_own) {
             spark.execute(setting, control)?;
         }
+        let current = rows(&spark, "SELECT current_catalog(), current_database()", control)?.pop();
+        spark.current = current.ok_or_else(|| Error::data(format!("{}: the server sent no result", spark.label)))?;
         Ok(spark)
     }
 
@@ -237,38 +179,57 @@ impl Engine for Spark {
         &self.label
     }
 
-    /// The tables of the current database. Spark enforces no keys, and declares none.
-    fn list(&self, control: &Control) -> Result<Vec<Listed>> {
-        let mut listed = Vec::new();
-        for batch in self.execute("SHOW TABLES", control)?.1.iter().filter(|batch| batch.num_columns() > 1) {
-            for name in (0..batch.num_rows()).map(|row| text(batch.column(1), row)) {
-                listed.extend(name?.map(|name| Listed {
-                    path: vec![name.clone()],
-                    name,
-                    alias: None,
-                    key: Vec::new(),
-                }));
-            }
-        }
-        Ok(listed)
+    fn database(&self) -> &str {
+        &self.current[0]
     }
 
-    fn describe(&self, path: &[String], control: &Control) -> Result<Stored> {
-        let (stored, _) =
-            self.execute(&format!("SELECT * FROM {} LIMIT 0", qualified(Dialect::Spark, path)?), control)?;
-        let as_text: Vec<usize> =
-            (0..stored.fields().len()).filter(|&column| stored.field(column).data_type().is_nested()).collect();
-        let fields = stored.fields().iter().enumerate().map(|(column, field)| {
-            Field::new(
-                field.name(),
-                if as_text.contains(&column) { DataType::Utf8View } else { logical_type(field.data_type()) },
-                true,
-            )
+    /// The tables of the current database. Spark enforces no keys, and declares none.
+    fn list(&self, control: &Control) -> Result<Vec<Listed>> {
+        let listed = rows::<2>(self, "SHOW TABLES", control)?.into_iter().map(|[database, name]| {
+            // A temporary view is in no database.
+            let alias = (!database.is_empty()).then(|| format!("{}.{name}", self.current[1]));
+            Listed { path: vec![name.clone()], name, alias, key: Vec::new() }
         });
-        Ok(Stored { path: path.to_vec(), schema: Arc::new(Schema::new(Vec::from_iter(fields))), as_text })
+        Ok(listed.collect())
+    }
+
+    fn unlisted(&self, name: &str) -> Option<Listed> {
+        let mut path = Vec::from_iter(name.split('.').map(String::from));
+        if path.len() == 3 && path[0].eq_ignore_ascii_case(self.database()) {
+            path.remove(0);
+        }
+        (path.len() > 1).then(|| Listed { name: path.join("."), alias: None, path, key: Vec::new() })
+    }
+
+    fn describe(&self, table: &str, control: &Control) -> Result<(Vec<Column>, Vec<String>)> {
+        let (sent, _) = self.execute(&format!("SELECT * FROM {table} LIMIT 0"), control)?;
+        let described = rows::<2>(self, &format!("DESCRIBE TABLE {table}"), control)?;
+        let columns = sent.fields().iter().map(|field| {
+            let declared = described.iter().find(|[name, _]| name == field.name()).map_or("", |[_, declared]| declared);
+            Column::new(field.name(), Some(form(field.data_type(), declared)))
+        });
+        Ok((columns.collect(), Vec::new()))
     }
 
     fn fetch(&self, sql: &str, types: &[DataType], control: &Control) -> Result<Vec<RecordBatch>> {
         self.execute(sql, control)?.1.iter().map(|own| batch(own.columns().to_vec(), types, &self.label)).collect()
+    }
+}
+
+impl Drop for Spark {
+    /// The server would keep the session for an hour. One that is too old to release it still does.
+    fn drop(&mut self) {
+        let release = async {
+            let user_context = Some(self.user.clone());
+            let request = messages::ReleaseSessionRequest { session_id: self.session.clone(), user_context };
+            let path = PathAndQuery::from_static("/spark.connect.SparkConnectService/ReleaseSession");
+            let mut client = Grpc::new(self.channel.clone());
+            if client.ready().await.is_ok() {
+                let _ = client.unary(self.request(request), path, ProstCodec::<_, ()>::default()).await;
+            }
+        };
+        if self.is_own {
+            self.runtime.finish(release);
+        }
     }
 }

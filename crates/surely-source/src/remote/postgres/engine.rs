@@ -1,28 +1,30 @@
-//! PostgreSQL. Everything is read in one read-only transaction, which sees one snapshot.
+//! The transaction in which PostgreSQL is read.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch, StringViewBuilder};
-use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
+use arrow::array::{ArrayRef, RecordBatch, StringViewBuilder};
+use arrow::datatypes::DataType;
 use futures_util::TryStreamExt;
 use surely_solve::Control;
 use tokio_postgres::{Client, Config, SimpleQueryMessage};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::dialect::Dialect;
-use super::engine::{Engine, Listed, batch, qualified, with_causes};
-use super::runtime::Runtime;
 use super::settings::Settings;
 use super::tls;
-use crate::source::typed::Stored;
+use super::types::{Described, form};
+use crate::remote::dialect::Dialect;
+use crate::remote::engine::{Engine, Listed, batch, rows, with_causes};
+use crate::remote::runtime::Runtime;
+use crate::remote::stored::Column;
 use crate::{Error, Result};
 
 const BATCH: usize = 1 << 15;
 
 /// Values come as text, so these fix how it is spelled.
 const BEGIN: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
-    SET LOCAL datestyle = 'ISO, YMD'; SET LOCAL timezone = 'UTC'; SET LOCAL extra_float_digits = 3; SELECT 1; SAVEPOINT sound";
+    SET LOCAL datestyle = 'ISO, YMD'; SET LOCAL timezone = 'UTC'; SET LOCAL extra_float_digits = 3; \
+    SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on; SELECT 1; SAVEPOINT sound";
 
 const TABLES: &str = "SELECT n.nspname, c.relname, pg_catalog.pg_table_is_visible(c.oid), \
       (SELECT json_agg(a.attname ORDER BY array_position(k.conkey, a.attnum)) \
@@ -31,11 +33,23 @@ const TABLES: &str = "SELECT n.nspname, c.relname, pg_catalog.pg_table_is_visibl
     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace \
     WHERE c.relkind IN ('r', 'v', 'm', 'p', 'f') AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema' ORDER BY 1, 2";
 
-pub(super) struct Postgres {
+/// The columns of the table `$1`, each with the type below all its domains.
+const COLUMNS: &str = "WITH RECURSIVE c AS (\
+      SELECT attrelid, attnum, attname, attcollation, atttypid AS type, atttypmod AS modifier FROM pg_catalog.pg_attribute \
+      WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped \
+      UNION ALL SELECT attrelid, attnum, attname, attcollation, t.typbasetype, greatest(modifier, t.typtypmod) \
+      FROM c JOIN pg_catalog.pg_type t ON t.oid = c.type AND t.typtype = 'd') \
+    SELECT attname, format_type(type, NULL), modifier, t.typtype, nullif(l.collname, 'default'), \
+      to_json(l) ->> 'collisdeterministic', has_column_privilege(attrelid, attnum, 'SELECT') \
+    FROM c JOIN pg_catalog.pg_type t ON t.oid = c.type AND t.typtype <> 'd' \
+    LEFT JOIN pg_catalog.pg_collation l ON l.oid = attcollation ORDER BY attnum";
+
+pub(in crate::remote) struct Postgres {
     client: Client,
     tls: MakeRustlsConnect,
     runtime: Runtime,
     label: String,
+    database: String,
 }
 
 fn failure(label: &str, error: &tokio_postgres::Error) -> Error {
@@ -73,18 +87,13 @@ impl Postgres {
             client.batch_execute(BEGIN).await.map_err(|error| failure(&label, &error))?;
             Ok(client)
         };
-        Ok(Postgres { client: runtime.run(control, open, async {})?, tls, runtime, label })
-    }
-
-    /// A small result, as text.
-    fn rows(&self, sql: &str, width: usize, control: &Control) -> Result<Vec<Vec<String>>> {
-        let cell = |column: &ArrayRef, row| column.as_string_view().value(row).to_string();
-        let rows = |batch: &RecordBatch| {
-            Vec::from_iter(
-                (0..batch.num_rows()).map(|row| batch.columns().iter().map(|column| cell(column, row)).collect()),
-            )
-        };
-        Ok(self.fetch(sql, &vec![DataType::Utf8View; width], control)?.iter().flat_map(rows).collect())
+        Ok(Postgres {
+            client: runtime.run(control, open, async {})?,
+            tls,
+            runtime,
+            label,
+            database: text("dbname").into(),
+        })
     }
 }
 
@@ -97,69 +106,30 @@ impl Engine for Postgres {
         &self.label
     }
 
-    /// A table on the search path goes by its own name, and any table by `schema.name`.
+    fn database(&self) -> &str {
+        &self.database
+    }
+
     fn list(&self, control: &Control) -> Result<Vec<Listed>> {
-        let listed = self.rows(TABLES, 4, control)?.into_iter().map(|row| {
+        let listed = rows(self, TABLES, control)?.into_iter().map(|[schema, name, is_on_path, key]| {
             // A table without a primary key has NULL for it, which comes as the empty text.
-            let (path, key) = (row[..2].to_vec(), serde_json::from_str(&row[3]).unwrap_or_default());
-            let (name, alias) =
-                if row[2] == "t" { (row[1].clone(), Some(path.join("."))) } else { (path.join("."), None) };
-            Listed { name, alias, path, key }
+            Listed::new(&schema, &name, is_on_path == "t", serde_json::from_str(&key).unwrap_or_default())
         });
         Ok(listed.collect())
     }
 
-    fn describe(&self, path: &[String], control: &Control) -> Result<Stored> {
-        let table = qualified(Dialect::Postgres, path)?;
-        let columns = format!(
-            "SELECT a.attname, format_type(CASE WHEN t.typtype = 'd' THEN t.typbasetype ELSE t.oid END, NULL), greatest(a.atttypmod, t.typtypmod) \
-             FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_type t ON t.oid = a.atttypid \
-             WHERE a.attrelid = {}::regclass AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum",
-            Dialect::Postgres.string(&table)?
-        );
-        let (mut fields, mut as_text) = (Vec::new(), Vec::new());
-        for row in self.rows(&columns, 3, control)? {
-            let modifier = row[2].parse::<i32>().unwrap_or(-1) - 4;
-            let data_type = match row[1].as_str() {
-                "smallint" | "integer" | "bigint" => DataType::Int64,
-                "real" => DataType::Float32,
-                "double precision" => DataType::Float64,
-                "boolean" => DataType::Boolean,
-                "date" => DataType::Date32,
-                "timestamp without time zone" => DataType::Timestamp(TimeUnit::Microsecond, None),
-                "timestamp with time zone" => DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into())),
-                "numeric" if (1..=38).contains(&(modifier >> 16)) && modifier & 0xffff <= modifier >> 16 => {
-                    DataType::Decimal128((modifier >> 16) as u8, modifier as i8)
-                }
-                // Without a declared scale, the values say how many digits they need.
-                "numeric" => {
-                    let column = Dialect::Postgres.identifier(&row[0])?;
-                    let size = self
-                        .rows(
-                            &format!(
-                                "SELECT max(scale({column})), length(trunc(max(abs({column})))::text) FROM {table}"
-                            ),
-                            2,
-                            control,
-                        )?
-                        .concat();
-                    let [scale, whole] =
-                        [0, 1].map(|i| size[i].parse::<u8>().unwrap_or(if size[i].is_empty() { 1 } else { 99 }));
-                    if scale.saturating_add(whole) <= 38 {
-                        DataType::Decimal128(scale + whole, scale as i8)
-                    } else {
-                        DataType::Utf8View
-                    }
-                }
-                _ => DataType::Utf8View,
-            };
-            as_text.extend(
-                (data_type == DataType::Utf8View && !["text", "character varying"].contains(&row[1].as_str()))
-                    .then_some(fields.len()),
-            );
-            fields.push(Field::new(&row[0], data_type, true));
+    fn describe(&self, table: &str, control: &Control) -> Result<(Vec<Column>, Vec<String>)> {
+        let (mut columns, mut withheld) = (Vec::new(), Vec::new());
+        for row in rows(self, &COLUMNS.replace("$1", &Dialect::Postgres.string(table)?), control)? {
+            let [name, type_name, modifier, kind, collation, is_deterministic, is_granted] = &row;
+            let (modifier, is_deterministic) = (modifier.parse().unwrap_or(-1), is_deterministic != "false");
+            let described = Described { type_name, modifier, is_enum: kind == "e", collation, is_deterministic };
+            match is_granted == "t" {
+                true => columns.push(Column::new(name, form(described))),
+                false => withheld.push(name.clone()),
+            }
         }
-        Ok(Stored { path: path.to_vec(), schema: Arc::new(Schema::new(fields)), as_text })
+        Ok((columns, withheld))
     }
 
     fn fetch(&self, sql: &str, types: &[DataType], control: &Control) -> Result<Vec<RecordBatch>> {
