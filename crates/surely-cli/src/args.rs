@@ -297,6 +297,9 @@ pub struct Setup {
     /// The lines above the header
     #[arg(long, value_name = "[TABLE=]N", help_heading = "Reading text")]
     pub skip: Vec<String>,
+    /// The lines below the last row
+    #[arg(long, value_name = "[TABLE=]N", help_heading = "Reading text")]
+    pub footer: Vec<String>,
     /// The decimal mark
     #[arg(long, value_name = "[TABLE=]point|comma", help_heading = "Reading text")]
     pub decimal: Vec<String>,
@@ -306,8 +309,8 @@ pub struct Setup {
     /// Whether spaces around values are dropped
     #[arg(long, value_name = "[TABLE=]yes|no", help_heading = "Reading text")]
     pub trim: Vec<String>,
-    /// Whether double quotes enclose values
-    #[arg(long, value_name = "[TABLE=]yes|no", help_heading = "Reading text")]
+    /// Whether double quotes enclose values, and whether a backslash escapes
+    #[arg(long, value_name = "[TABLE=]yes|no|backslash", help_heading = "Reading text")]
     pub quoting: Vec<String>,
     /// csv, json, parquet, arrow, xlsx or sqlite, whatever the file is called
     #[arg(long, value_name = "[TABLE=]FORMAT", help_heading = "Reading text")]

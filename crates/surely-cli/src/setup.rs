@@ -37,6 +37,7 @@ impl Setup {
             ("encoding", &self.encoding),
             ("header", &self.header),
             ("skip", &self.skip),
+            ("footer", &self.footer),
             ("decimal", &self.decimal),
             ("date_order", &self.date_order),
             ("trim", &self.trim),

@@ -37,13 +37,13 @@ impl<'de> Deserialize<'de> for Members<'de> {
 /// Reads an array of objects, or objects one after another.
 pub(super) fn read(content: Content, label: &str, reading: &Reading, control: &Control) -> Result<Grid> {
     let content = content.text(reading.encoding, label)?;
-    let text = utf8(&content.bytes, 0..content.bytes.len(), label)?;
+    let text = utf8(&content.bytes, 0..content.bytes.len(), label)?.trim_end().trim_end_matches('\x1a');
     let mut grid = Grid::default();
-    grid.verbatim = true;
+    (grid.verbatim, grid.has_lines) = (true, true);
     let mut columns: HashMap<String, (usize, usize)> = HashMap::new();
     let (mut counted, mut line, mut row) = (0, 1, 0);
     for value in serde_json::Deserializer::from_str(text).into_iter::<&RawValue>() {
-        let value = value.at(label)?;
+        let value = value.map_err(|error| malformed(&error, text, label))?;
         let is_array = value.get().starts_with('[');
         for object in if is_array { serde_json::from_str(value.get()).at(label)? } else { vec![value] } {
             let offset = object.get().as_ptr() as usize - text.as_ptr() as usize;
@@ -51,6 +51,12 @@ pub(super) fn read(content: Content, label: &str, reading: &Reading, control: &C
             row += 1;
             if row % 4096 == 0 {
                 control.check()?;
+            }
+            if object.get() == "null" {
+                if grid.notes.is_empty() {
+                    grid.notes.push(format!("a null in the place of an object is no row, as on line {line}"));
+                }
+                continue;
             }
             let place = format_args!("{label}, line {line}");
             grid.push_row(line);
@@ -76,6 +82,17 @@ pub(super) fn read(content: Content, label: &str, reading: &Reading, control: &C
         return Err(Error::data(format!("{label}: there is no object with a member, so there are no columns")));
     }
     Ok(grid)
+}
+
+/// Names the cause, where that is a float that only some writers take for JSON.
+fn malformed(error: &serde_json::Error, text: &str, label: &str) -> Error {
+    let line = text.lines().nth(error.line().saturating_sub(1));
+    let rest = line.and_then(|line| line.get(error.column().saturating_sub(1)..));
+    let plain = Error::data(format!("{label}: {error}"));
+    match ["NaN", "Infinity"].into_iter().find(|word| rest.is_some_and(|rest| rest.starts_with(word))) {
+        Some(word) => plain.hint(format!("{word} is not JSON; write null in its place, or put it in quotes")),
+        None => plain,
+    }
 }
 
 /// A nested value as text, without the layout that would make equal values differ.

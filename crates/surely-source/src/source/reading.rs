@@ -13,9 +13,10 @@ pub struct Reading {
     pub encoding: Option<&'static Encoding>,
     /// `Some(None)` for a file of one column.
     pub separator: Option<Option<u8>>,
-    pub quoting: Option<bool>,
+    pub quoting: Option<Quoting>,
     pub header: Option<bool>,
     pub skip: Option<usize>,
+    pub footer: Option<usize>,
     pub trim: Option<bool>,
     pub decimal_comma: Option<bool>,
     pub date_order: Option<DateOrder>,
@@ -32,6 +33,17 @@ pub enum FileFormat {
     Arrow,
     Xlsx,
     Sqlite,
+}
+
+/// How a value holds a separator or a quote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quoting {
+    /// It cannot: quotes are plain characters.
+    Never,
+    /// In quotes, within which a quote is doubled.
+    Doubled,
+    /// Also after a backslash.
+    Backslash,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +79,8 @@ impl Reading {
     pub fn set(&mut self, option: &str, value: &str) -> Result<()> {
         use {DateOrder::*, FileFormat::*, Kind::*};
         let switch = || one_of(option, value, &[("yes", true), ("no", false), ("true", true), ("false", false)]);
+        let lines =
+            || value.parse().map_err(|_| Error::usage(format!("{option} takes a number of lines, not '{value}'")));
         match option {
             "format" => {
                 let formats = [
@@ -98,14 +112,16 @@ impl Reading {
                     }
                 });
             }
-            "quoting" => self.quoting = Some(switch()?),
+            "quoting" => {
+                use Quoting::*;
+                let ways =
+                    [("yes", Doubled), ("no", Never), ("backslash", Backslash), ("true", Doubled), ("false", Never)];
+                self.quoting = Some(one_of(option, value, &ways)?);
+            }
             "header" => self.header = Some(switch()?),
             "trim" => self.trim = Some(switch()?),
-            "skip" => {
-                self.skip = Some(
-                    value.parse().map_err(|_| Error::usage(format!("skip takes a number of lines, not '{value}'")))?,
-                )
-            }
+            "skip" => self.skip = Some(lines()?),
+            "footer" => self.footer = Some(lines()?),
             "decimal" => {
                 self.decimal_comma =
                     Some(one_of(option, value, &[("point", false), ("comma", true), (".", false), (",", true)])?)
@@ -143,6 +159,7 @@ impl Reading {
                     "header",
                     "trim",
                     "skip",
+                    "footer",
                     "decimal",
                     "date_order",
                     "null",
@@ -163,6 +180,7 @@ impl Reading {
             quoting: self.quoting.or(weaker.quoting),
             header: self.header.or(weaker.header),
             skip: self.skip.or(weaker.skip),
+            footer: self.footer.or(weaker.footer),
             trim: self.trim.or(weaker.trim),
             decimal_comma: self.decimal_comma.or(weaker.decimal_comma),
             date_order: self.date_order.or(weaker.date_order),

@@ -94,6 +94,12 @@ impl Files {
         self.with(query, &Options::default())
     }
 
+    /// A query's warnings, one on each line, with the files' names alone for their paths.
+    fn warnings(&self, query: &str) -> String {
+        let warnings = self.session.query(query).unwrap().warnings().join("\n");
+        warnings.replace(&format!("{}{}", self.folder.path().display(), std::path::MAIN_SEPARATOR), "")
+    }
+
     fn all(&self, query: &str) -> String {
         self.with(query, &showing(Show::All))
     }

@@ -210,3 +210,60 @@ fn a_last_row_of_totals_is_warned_of() {
     mentions(warnings("id,v / 1,2 / 2,3 / Total,5"), &["t.csv ends with a row called Total"]);
     assert_eq!(warnings("id,v / Total,2 / Shell,3"), "");
 }
+
+#[test]
+fn the_timestamps_of_other_programs() {
+    for (written, expected) in [
+        ("25-MAR-24 01.05.00.000000 PM", "2024-03-25 13:05:00"),
+        ("25-MAR-24 01.05.00.250000000 PM +01:00", "2024-03-25 12:05:00.250+00:00"),
+        ("25.03.24 13:05:00,500000000", "2024-03-25 13:05:00.500"),
+        ("2024-03-25-13.05.00.000000", "2024-03-25 13:05:00"),
+        ("Mon, 25 Mar 2024 13:05:00 +0100", "2024-03-25 12:05:00+00:00"),
+        ("Mon, 25 Mar 2024 13:05:00 -0700 (PDT)", "2024-03-25 20:05:00+00:00"),
+        ("Mon, 25 Mar 24 13:05 EST", "2024-03-25 18:05:00+00:00"),
+        ("Mon Mar  4 13:05:00 2024", "2024-03-04 13:05:00"),
+        ("Mon Mar 25 13:05:00 UTC 2024", "2024-03-25 13:05:00+00:00"),
+        ("Mon Mar 25 2024 13:05:00 GMT+0100 (Central European Standard Time)", "2024-03-25 12:05:00+00:00"),
+        ("25/Mar/2024:13:05:00 +0000", "2024-03-25 13:05:00+00:00"),
+        ("Mar 25 2024  1:05PM", "2024-03-25 13:05:00"),
+        ("Monday, March 25, 2024", "2024-03-25"),
+        ("2024-03-25 13:05:00 CST", "2024-03-25 13:05:00 CST"),
+    ] {
+        assert_eq!(read(format!("id,v\n1,\"{written}\"\n"), &[("date_order", "dmy")]), format!("id,v / 1,{expected}"));
+    }
+}
+
+#[test]
+fn fine_times_keep_their_digits_unless_their_years_need_the_room() {
+    let (fine, query) = ("2024-03-25 08:30:00.1234567", "SELECT v FROM t");
+    let beside = |other: &str| Files::of(&[("t", "id", &format!("id,v / 1,{fine} / 2,{other}"))]);
+    assert_eq!(beside("2025-01-01").certain(query), "v / 2024-03-25 08:30:00.123456700 / 2025-01-01 00:00:00");
+    assert_eq!(beside("2025-01-01").warnings(query), "");
+    let last = beside("9999-12-31 23:59:59.9999999");
+    assert_eq!(last.certain(query), "v / 2024-03-25 08:30:00.123456 / 9999-12-31 23:59:59.999999");
+    mentions(last.warnings(query), &["v is read to the microsecond", fine, "t.csv, line 2"]);
+    let first = beside("0001-01-01 00:00:00.0000000");
+    assert_eq!(first.certain(query), "v / 0001-01-01 00:00:00 / 2024-03-25 08:30:00.123456");
+    mentions(beside("2025-01-01 00:00:00.123456789012").warnings(query), &["v is read to the nanosecond"]);
+}
+
+#[test]
+fn a_zero_date_is_null_except_in_a_key() {
+    let mut files = Files::of(&[("t", "id", "id,v / 1,2024-03-25 / 2,0000-00-00 00:00:00")]);
+    assert_eq!(files.certain("SELECT id FROM t WHERE v IS NULL"), "id / 2");
+    mentions(files.warnings("SELECT v FROM t"), &["the zero date", "t.csv, line 3", "read as NULL"]);
+    files.session.set_key("t", &["v"]);
+    assert_eq!(files.certain("SELECT v FROM t"), "v / 0000-00-00 00:00:00 / 2024-03-25");
+}
+
+#[test]
+fn backslash_escapes() {
+    let (escapes, ruler) = ([("quoting", "backslash")], "id,v / 1,\"a 12\"\" ruler, steel\" / 2,");
+    assert_eq!(read("id,v\n1,\"a 12\\\" ruler, steel\"\n2,\\N\n", &[]), ruler);
+    assert_eq!(read("id,v\n1,a\\,b\n2,c\\\nd\n3,C:\\new\n", &[]), "id,v / 1,\"a,b\" / 2,\"c / d\" / 3,C:\\new");
+    assert_eq!(read("id\tv\n1\ta\\nb\\\\\n2\t\\N\n", &escapes), "id,v / 1,\"a / b\\\" / 2,");
+    assert_eq!(read("id,v\n1,\"C:\\dir\\\"\n", &[]), "id,v / 1,C:\\dir\\");
+    mentions(Files::of(&[("t", "id", "id,v / 1,\\N / 2,x")]).warnings("SELECT v FROM t"), &["--quoting backslash"]);
+    let rows: String = (0..1000).map(|id| format!("{id},x\n")).collect();
+    mentions(read(format!("id,v\n{rows}0,\"12\\\" ruler\"\n"), &[]), &["line 1002", "--quoting backslash"]);
+}

@@ -4,7 +4,10 @@
 //! stands only if the one before it ended exactly where it starts, and is read again from the right place if not.
 
 mod dialect;
+mod escapes;
+mod margins;
 mod records;
+mod syntax;
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -13,11 +16,15 @@ use rayon::prelude::*;
 use surely_solve::Control;
 
 use super::bytes::{Content, line_ends, utf8};
-use super::reading::Reading;
-use super::text::{Cells, Extent, Origin, trimmed};
+use super::reading::{Quoting, Reading};
+use super::text::asides::{REORDERED, Watch};
+use super::text::footer::is_footer;
+use super::text::header::Row;
+use super::text::{Aside, Cells, Extent, Origin, trimmed};
 use crate::error::counted;
 use crate::{Error, Result, limits};
-use records::{Fault, Field, Records, Syntax};
+use records::Records;
+use syntax::{Fault, Field, Syntax};
 
 const CHUNK: usize = 1 << 20;
 
@@ -28,6 +35,11 @@ pub struct Csv {
     pub names: Vec<String>,
     pub notes: Vec<String>,
     start: usize,
+    watch: Watch,
+    /// The line of dashes under the header.
+    ruler: Option<Vec<u8>>,
+    /// Whether a count of rows is skipped wherever it stands.
+    skips_footers: bool,
     /// Known after the first reading.
     layout: OnceLock<(Vec<Range<usize>>, Vec<Extent>)>,
 }
@@ -45,14 +57,28 @@ type Deferred<'a> = Box<dyn FnOnce() -> Error + Send + 'a>;
 
 impl Csv {
     pub fn open(content: Content, label: &str, reading: &Reading) -> Result<Csv> {
-        let content = content.text(reading.encoding, label)?;
+        let mut content = content.text(reading.encoding, label)?;
+        let (end, footer) = margins::end_of_rows(&content.bytes, reading);
+        content.bytes.truncate(end);
         let bytes = &content.bytes;
-        let dialect = dialect::sniff(bytes, reading, label)?;
-        let start = dialect.starts[dialect.heading.data];
+        let dialect::Dialect { syntax, heading, start, ruler, .. } = dialect::sniff(bytes, reading, label)?;
         utf8(bytes, 0..start, label)?;
-        let (names, notes) = (dialect.heading.names, dialect.heading.notes);
-        let csv =
-            Csv { content, label: label.into(), syntax: dialect.syntax, names, notes, start, layout: OnceLock::new() };
+        let (mut watch, ruler) = (Watch::new(&heading), ruler.map(|ruler| bytes[ruler].trim_ascii().to_vec()));
+        for first in ruler.iter().filter_map(|ruler| ruler.split(|&byte| Some(byte) == syntax.separator).next()) {
+            watch.add(first);
+        }
+        let csv = Csv {
+            content,
+            label: label.into(),
+            syntax,
+            names: heading.names,
+            notes: heading.notes.into_iter().chain(footer).collect(),
+            start,
+            watch,
+            ruler,
+            skips_footers: reading.footer.is_none(),
+            layout: OnceLock::new(),
+        };
         if csv.names.is_empty() {
             csv.chunk(start..csv.content.bytes.len(), usize::MAX, &[], &|_| ()).map_err(|fault| fault())?;
             return Err(Error::data(format!("{label}: the file is empty, so it has no columns")));
@@ -112,6 +138,42 @@ impl Csv {
         Ok(values)
     }
 
+    /// Up to so many of the last lines, as rows. They end at one that is no whole record.
+    pub fn last_rows(&self, count: usize) -> Vec<Row> {
+        let (bytes, mut fields) = (&self.content.bytes[self.start..], Vec::new());
+        let rows = margins::lines_backwards(bytes).take(count).map_while(|line| {
+            Records::new(&bytes[..line.end], line.start, self.syntax).read(&mut fields).ok()?;
+            Some(fields.get(..self.names.len())?.iter().map(|&field| self.syntax.text(field, bytes)).collect())
+        });
+        Vec::from_iter(rows).into_iter().rev().collect()
+    }
+
+    /// What a record is, if it is no plain data.
+    #[cold]
+    fn aside(&self, record: Range<usize>, fields: &[Field]) -> Option<Aside> {
+        let bytes = &self.content.bytes[..];
+        let line = bytes[record].trim_ascii();
+        if line == [margins::END_OF_FILE] || self.ruler.as_deref() == Some(line) {
+            return Some(Aside::Decoration);
+        }
+        if self.skips_footers && is_footer(line) {
+            return Some(Aside::Footer);
+        }
+        self.watch.judge(&Row::from_iter(fields.iter().map(|&field| self.syntax.text(field, bytes))))
+    }
+
+    /// The end of the message about a faulty record, if escapes could explain it.
+    fn escape_hint(&self, at: usize) -> &'static str {
+        let bytes = &self.content.bytes[..(at + CHUNK).min(self.content.bytes.len())];
+        let (mut records, mut fields) =
+            (Records::new(bytes, at, Syntax { quoting: Quoting::Backslash, ..self.syntax }), Vec::new());
+        let fits = records.read(&mut fields).is_ok() && fields.len() == self.names.len();
+        match fits && bytes[at..records.at].contains(&b'\\') {
+            true => "\nhint: the line has a backslash; if that is an escape, use --quoting backslash",
+            false => "",
+        }
+    }
+
     /// Reads the records that start within `stretch`, looking no further than `horizon`.
     fn chunk<T>(
         &self,
@@ -137,10 +199,9 @@ impl Csv {
             if let Err(fault) = records.read(&mut fields) {
                 let what =
                     if fault == Fault::Unclosed { "a quote is never closed" } else { "text follows a closing quote" };
-                return Err(fail(
-                    at,
-                    format!("{what}; is the file cut short? If quotes are plain characters here, use --quoting no"),
-                ));
+                let message =
+                    format!("{what}; is the file cut short? If quotes are plain characters here, use --quoting no");
+                return Err(fail(at, message + self.escape_hint(at)));
             }
             // In a file of one column, `""` is how a NULL is told from an empty line.
             let may_be_blank =
@@ -148,16 +209,23 @@ impl Csv {
             if may_be_blank && fields.iter().all(is_blank) && (width > 1 || fields[0].start == at) {
                 continue;
             }
-            if fields.len() != width && (fields.len() < width || !fields[width..].iter().all(is_blank)) {
-                if bytes[at..] == [0x1a] {
-                    continue;
+            let first = &bytes[fields[0].start..fields[0].end];
+            if (fields.len() < width || self.watch.is_suspect(first) || (width == 1 && first.ends_with(b")")))
+                && let Some(aside) = self.aside(at..records.at, &fields)
+            {
+                extent.asides.push((line, aside));
+                match aside {
+                    Aside::Reordered => return Err(fail(at, REORDERED.into())),
+                    _ if aside.is_skipped() => continue,
+                    _ => {}
                 }
+            }
+            if fields.len() != width && (fields.len() < width || !fields[width..].iter().all(is_blank)) {
                 let found = counted(fields.len(), "field");
+                let way_out = "quote values that hold the separator, or set --separator, --skip, --footer or --header";
                 return Err(fail(
                     at,
-                    format!(
-                        "{found} where the header has {width}; quote values that hold the separator, or set --separator, --skip or --header"
-                    ),
+                    format!("{found} where the header has {width}; {way_out}{}", self.escape_hint(at)),
                 ));
             }
             if records.at - at > limits::FIELD_BYTES.0 {
@@ -190,7 +258,7 @@ impl Csv {
         let mut text = std::borrow::Cow::Borrowed(text);
         for (column, row, field) in escaped {
             let start = text.len() as u32;
-            text.to_mut().push_str(&String::from_utf8_lossy(&field.unescaped(bytes)));
+            text.to_mut().push_str(&self.syntax.text(field, bytes));
             spans[column][row] = (start, text.len() as u32);
         }
         let cells: Vec<Cells> =

@@ -1,30 +1,14 @@
 //! Splits separated text into records and fields.
 
-/// A field's place in the text, without its quotes.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Field {
-    pub start: usize,
-    pub end: usize,
-    /// Whether it holds doubled quotes or carriage returns, and so cannot be used as it stands.
-    pub escaped: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Fault {
-    Unclosed,
-    AfterQuote,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Syntax {
-    pub separator: Option<u8>,
-    pub quoting: bool,
-}
+use super::escapes;
+use super::syntax::{Fault, Field, Syntax};
+use crate::source::bytes::line_ends;
+use crate::source::reading::Quoting;
 
 pub(super) struct Records<'a> {
     bytes: &'a [u8],
     separator: u8,
-    quoting: bool,
+    quoting: Quoting,
     /// Where the next record starts.
     pub at: usize,
     /// The line ends passed so far.
@@ -33,22 +17,6 @@ pub(super) struct Records<'a> {
     window: usize,
     /// The separators, quotes and line ends that have not been visited.
     mask: u64,
-}
-
-impl Field {
-    pub fn unescaped(self, bytes: &[u8]) -> Vec<u8> {
-        let raw = &bytes[self.start..self.end];
-        if !self.escaped {
-            return raw.to_vec();
-        }
-        let (mut text, mut rest) = (Vec::with_capacity(raw.len()), raw.iter().copied().peekable());
-        while let Some(byte) = rest.next() {
-            // A line break inside a value means the same whichever system saved the file.
-            rest.next_if(|&next| matches!((byte, next), (b'"', b'"') | (b'\r', b'\n')));
-            text.push(if byte == b'\r' { b'\n' } else { byte });
-        }
-        text
-    }
 }
 
 impl<'a> Records<'a> {
@@ -97,6 +65,11 @@ impl<'a> Records<'a> {
     pub fn read(&mut self, fields: &mut Vec<Field>) -> Result<(), Fault> {
         fields.clear();
         let mut start = self.at;
+        if self.quoting == Quoting::Backslash {
+            self.at = escapes::read(self.bytes, start, self.separator, fields)?;
+            self.lines += line_ends(&self.bytes[start..self.at]);
+            return Ok(());
+        }
         loop {
             let (mut end, mut byte) = self.next_mark();
             let mut field = Field { start, end, escaped: false };
@@ -119,7 +92,7 @@ impl<'a> Records<'a> {
     /// The field, and the place and byte of the mark that ends it.
     fn field_with_quote(&mut self, start: usize, quote: usize) -> Result<(Field, usize, u8), Fault> {
         let is_blank = |bytes: &[u8]| bytes.iter().all(|&byte| byte == b' ');
-        if !self.quoting || !is_blank(&self.bytes[start..quote]) {
+        if self.quoting == Quoting::Never || !is_blank(&self.bytes[start..quote]) {
             // A quote inside a field, as in 5" disk, is just a character.
             loop {
                 let (end, byte) = self.next_mark();

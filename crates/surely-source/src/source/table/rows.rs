@@ -18,7 +18,7 @@ use crate::{Result, limits, types};
 
 /// Consecutive rows that can be read apart from the others.
 pub struct Partition<'a> {
-    part: usize,
+    pub(super) part: usize,
     number: usize,
     /// The first row's number in the table, and in its file.
     pub start: usize,
@@ -119,6 +119,17 @@ impl Table {
                 )
             }
         }
+    }
+
+    /// What was guessed or is odd about its files, which are read for it if they have not been.
+    pub fn warnings(&self, control: &Control) -> Result<Vec<String>> {
+        let mut warnings = self.notes.clone();
+        for part in &self.parts {
+            if let Body::Text(text) = &part.body {
+                warnings.extend(text.row_notes(&part.label, &self.reading, control)?);
+            }
+        }
+        Ok(warnings)
     }
 
     pub fn locate(&self, partitions: &[Partition], row: u32) -> Location<'_> {

@@ -25,12 +25,36 @@ pub struct Cells<'a> {
 /// The span of a cell that is NULL whatever the options say.
 pub(super) const ABSENT: (u32, u32) = (u32::MAX, u32::MAX);
 
+/// A row below the header that is no plain data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Aside {
+    /// The header again.
+    Header,
+    /// The header again, or a row of text that happens to equal it.
+    LikeHeader,
+    /// The header's names in another order.
+    Reordered,
+    /// The dashes under the header again, or an end-of-file mark.
+    Decoration,
+    /// What a database's client prints after a result.
+    Footer,
+    Subtotal,
+}
+
+impl Aside {
+    pub fn is_skipped(self) -> bool {
+        matches!(self, Aside::Header | Aside::Decoration | Aside::Footer)
+    }
+}
+
 /// The number of rows in a chunk, and the line on which each starts.
 #[derive(Clone, Debug, Default)]
 pub struct Extent {
     pub rows: usize,
     /// The rows whose line is not the one after the previous row's, with their lines.
     jumps: Vec<(usize, usize)>,
+    /// The lines that are no plain data.
+    pub asides: Vec<(usize, Aside)>,
 }
 
 impl Extent {
@@ -44,6 +68,7 @@ impl Extent {
 
     pub fn shifted(mut self, lines: usize) -> Extent {
         self.jumps.iter_mut().for_each(|jump| jump.1 += lines);
+        self.asides.iter_mut().for_each(|aside| aside.0 += lines);
         self
     }
 

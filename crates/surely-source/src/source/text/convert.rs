@@ -51,7 +51,9 @@ pub(super) fn survey(cells: Cells, cleaning: Cleaning) -> (Evidence, Option<Arra
         return plain;
     }
     if let Ok(days) = build::<Date32Type>(values.clone(), dates::plain) {
-        let evidence = Evidence { any: true, numbers: [None; 2], booleans: false, zones: [true, false], ..evidence };
+        let far = days.values().iter().fold(false, |far, &day| far | dates::is_far(day));
+        let evidence =
+            Evidence { any: true, numbers: [None; 2], booleans: false, zones: [true, false], far, ..evidence };
         return (evidence, Some(Arc::new(days)));
     }
     for (row, text) in values.clone().enumerate().filter_map(|(row, text)| Some((row, text?))) {
@@ -142,11 +144,12 @@ pub(super) fn convert(
         Arc::new(array.with_data_type(to.clone()))
     }
     let values = cleaning.values(cells);
+    let moments = values.clone().map(|value| value.filter(|text| !dates::is_zero(text)));
     let number = |text| numbers::parse(text, notation.decimal_comma);
     let instant = |text, per_second: i64| {
         let moment = dates::parse(text)?;
         let midnight = (i64::from(moment.day(notation.order)?) * 86_400).checked_mul(per_second)?;
-        midnight.checked_add(moment.time.unwrap_or(0) / (1_000_000_000 / per_second))
+        midnight.checked_add(moment.time().div_euclid(1_000_000_000 / per_second))
     };
     let array = match to {
         DataType::Int64 => {
@@ -162,14 +165,14 @@ pub(super) fn convert(
         DataType::Boolean => build::<Int8Type>(values, |text| boolean(text).map(i8::from))
             .map(|bits| Arc::new(BooleanArray::from_unary(&bits, |bit| bit == 1)) as ArrayRef),
         DataType::Date32 => {
-            let day = |text| dates::parse(text).filter(|moment| moment.time.unwrap_or(0) == 0)?.day(notation.order);
-            build::<Date32Type>(values, day).map(|a| typed(a, to))
+            let day = |text| dates::parse(text).filter(|moment| moment.time() == 0)?.day(notation.order);
+            build::<Date32Type>(moments, day).map(|a| typed(a, to))
         }
         DataType::Timestamp(TimeUnit::Nanosecond, _) => {
-            build::<TimestampNanosecondType>(values, |text| instant(text, 1_000_000_000)).map(|a| typed(a, to))
+            build::<TimestampNanosecondType>(moments, |text| instant(text, 1_000_000_000)).map(|a| typed(a, to))
         }
         DataType::Timestamp(..) => {
-            build::<TimestampMicrosecondType>(values, |text| instant(text, 1_000_000)).map(|a| typed(a, to))
+            build::<TimestampMicrosecondType>(moments, |text| instant(text, 1_000_000)).map(|a| typed(a, to))
         }
         _ => Ok(text_array(values)),
     };

@@ -2,6 +2,7 @@
 
 use chrono::{Datelike, NaiveDate};
 
+use super::clock::{self, Clock, run};
 use crate::source::reading::DateOrder;
 
 const MONTHS: [&str; 12] = [
@@ -19,6 +20,8 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
 /// A date, perhaps with a time.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Moment {
@@ -26,9 +29,7 @@ pub(super) struct Moment {
     pub days: [Option<i32>; 3],
     /// Whether the year has two digits, which leaves even its place in doubt.
     pub short_year: bool,
-    /// Nanoseconds since midnight, in UTC if there is a zone.
-    pub time: Option<i64>,
-    pub zoned: bool,
+    pub clock: Option<Clock>,
 }
 
 fn days(year: u32, month: u32, day: u32) -> Option<i32> {
@@ -44,27 +45,52 @@ pub(super) fn plain(text: &str) -> Option<i32> {
     digits.iter().all(|&digit| digit < 10).then(|| days(a * 1000 + b * 100 + c * 10 + d, e * 10 + f, g * 10 + h))?
 }
 
-/// Takes the leading characters that pass a test.
-fn run<'a>(text: &mut &'a str, test: fn(&u8) -> bool) -> &'a str {
-    let (taken, rest) = text.split_at(text.bytes().take_while(test).count());
-    *text = rest;
-    taken
+/// MySQL's way to say that there is no date.
+pub(super) fn is_zero(text: &str) -> bool {
+    text.strip_prefix("0000-00-00").is_some_and(|time| time.bytes().all(|byte| b" T0:.".contains(&byte)))
 }
 
-fn eat(text: &mut &str, prefix: char) -> bool {
-    text.strip_prefix(prefix).map(|rest| *text = rest).is_some()
+/// Whether a timestamp of nanoseconds, which ends in 1677 and in 2262, cannot hold some time of a day.
+pub(super) fn is_far(day: i32) -> bool {
+    day.abs() > 106_749
 }
 
-fn month(word: &str) -> Option<u32> {
+/// The number of the name that a word is, or abbreviates.
+fn named(word: &str, names: &[&str]) -> Option<u32> {
     let matches =
         |name: &&str| word.len() >= 3 && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
-    MONTHS.iter().position(matches).map(|index| index as u32 + 1)
+    names.iter().position(matches).map(|index| index as u32 + 1)
 }
 
-pub(super) fn parse(mut text: &str) -> Option<Moment> {
-    if !(6..48).contains(&text.len()) {
+pub(super) fn month(word: &str) -> Option<u32> {
+    named(word, &MONTHS)
+}
+
+pub(super) fn parse(text: &str) -> Option<Moment> {
+    if !(6..96).contains(&text.len()) {
         return None;
     }
+    let mut rest = text;
+    if named(run(&mut rest, u8::is_ascii_alphabetic), &WEEKDAYS).is_none() {
+        return without_weekday(text, false);
+    }
+    let rest = rest.trim_start_matches([',', ' ']);
+    without_weekday(rest, text.contains(',')).or_else(|| with_late_year(rest))
+}
+
+/// C's `Jan  3 09:00:00 2024`, with a zone before the year or after it.
+fn with_late_year(text: &str) -> Option<Moment> {
+    let is_year = |word: &str| word.len() == 4 && word.bytes().all(|byte| byte.is_ascii_digit());
+    let (month, day, year, time, zone) = match Vec::from_iter(text.split_ascii_whitespace())[..] {
+        [month, day, time, year] => (month, day, year, time, ""),
+        [month, day, time, zone, year] if is_year(year) => (month, day, year, time, zone),
+        [month, day, time, year, zone] => (month, day, year, time, zone),
+        _ => return None,
+    };
+    without_weekday(&format!("{month} {day} {year} {time} {zone}"), false).filter(|_| is_year(year))
+}
+
+fn without_weekday(mut text: &str, is_mail: bool) -> Option<Moment> {
     let (mut parts, mut marks) = ([""; 3], [""; 2]);
     for i in 0..3 {
         let is_word = text.starts_with(|c: char| c.is_ascii_alphabetic());
@@ -93,7 +119,9 @@ pub(super) fn parse(mut text: &str) -> Option<Moment> {
         _ if marks.contains(&"") => return None,
         (Some(month), _) => [date(c, Some(month), b); 3],
         (_, Some(month)) if a.len() == 4 => [date(a, Some(month), c); 3],
-        (_, Some(month)) if short_year => [date(c, Some(month), a), date(c, Some(month), a), date(a, Some(month), c)],
+        (_, Some(month)) if short_year && !is_mail => {
+            [date(c, Some(month), a), date(c, Some(month), a), date(a, Some(month), c)]
+        }
         (_, Some(month)) => [date(c, Some(month), a); 3],
         _ if !numeric => return None,
         _ if a.len() == 4 => [date(a, small(b), c); 3],
@@ -102,9 +130,14 @@ pub(super) fn parse(mut text: &str) -> Option<Moment> {
         _ => [date(c, small(b), a), date(c, small(a), b), date(a, small(b), c).filter(|_| short_year)],
     };
     days.iter().flatten().next()?;
-    let (time, zoned) =
-        if text.is_empty() { (None, false) } else { time(text).map(|(time, zoned)| (Some(time), zoned))? };
-    Some(Moment { days, short_year, time, zoned })
+    // Db2 puts a dash before the time, and a web server's log a colon.
+    let clock = match text.strip_prefix([',', ' ', 'T', '-', ':']).map(str::trim_start) {
+        Some(time) if text.starts_with('-') && time.get(2..3) != Some(".") => return None,
+        Some(time) => Some(clock::parse(time, is_mail)?),
+        None if text.is_empty() => None,
+        None => return None,
+    };
+    Some(Moment { days, short_year, clock })
 }
 
 /// Whether the text is a numeric date with dots, which every country that uses them writes day first.
@@ -112,40 +145,12 @@ pub(super) fn is_dotted(text: &str) -> bool {
     text.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with('.')
 }
 
-fn time(text: &str) -> Option<(i64, bool)> {
-    let mut text = text.strip_prefix(", ").or_else(|| text.strip_prefix([' ', 'T']))?;
-    let two = |text: &mut &str, limit: i64| {
-        let digits = run(text, u8::is_ascii_digit);
-        digits.parse::<i64>().ok().filter(|&value| digits.len() <= 2 && value < limit)
-    };
-    let mut hour = two(&mut text, 24)?;
-    let minute = eat(&mut text, ':').then(|| two(&mut text, 60))??;
-    let second = if eat(&mut text, ':') { two(&mut text, 60)? } else { 0 };
-    let fraction = if eat(&mut text, '.') { run(&mut text, u8::is_ascii_digit) } else { "" };
-    let nanos = fraction.parse().unwrap_or(0) * 10i64.pow(9u32.checked_sub(fraction.len() as u32)?);
-    let rest = text.trim_start();
-    let offset = match rest.to_ascii_uppercase().as_str() {
-        "" => None,
-        half @ ("AM" | "PM") if (1..=12).contains(&hour) => {
-            hour = hour % 12 + if half == "PM" { 12 } else { 0 };
-            None
-        }
-        "Z" | "UTC" | "GMT" => Some(0),
-        zone => {
-            let digits = zone.strip_prefix(['+', '-'])?.replace(':', "");
-            let value = i64::from(digits.parse::<u16>().ok()?);
-            let minutes = match digits.len() {
-                2 => value * 60,
-                4 => value / 100 * 60 + value % 100,
-                _ => return None,
-            };
-            Some(if zone.starts_with('-') { -minutes } else { minutes })
-        }
-    };
-    Some((((hour * 60 + minute - offset.unwrap_or(0)) * 60 + second) * 1_000_000_000 + nanos, offset.is_some()))
-}
-
 impl Moment {
+    /// Nanoseconds since midnight, in UTC if there is a zone.
+    pub fn time(&self) -> i64 {
+        self.clock.map_or(0, |clock| clock.nanos)
+    }
+
     pub fn day(&self, order: DateOrder) -> Option<i32> {
         self.days[order as usize]
     }

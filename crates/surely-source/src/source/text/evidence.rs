@@ -49,7 +49,12 @@ pub(super) struct Evidence {
     pub dotted: bool,
     pub short_year: bool,
     pub times: bool,
-    pub nanos: bool,
+    /// A time that is finer than a microsecond, and one that is finer than a nanosecond.
+    pub fine: [Example; 2],
+    /// Whether some date is out of the range of nanoseconds.
+    pub far: bool,
+    /// A cell such as `0000-00-00`. Among dates, it is NULL.
+    pub zero_date: Example,
     /// Whether some cell has no zone, and whether some has one.
     pub zones: [bool; 2],
     pub booleans: bool,
@@ -75,7 +80,9 @@ impl Default for Evidence {
             dotted: false,
             short_year: false,
             times: false,
-            nanos: false,
+            fine: [None, None],
+            far: false,
+            zero_date: None,
             zones: [false; 2],
             booleans: true,
             addresses: [false; 2],
@@ -105,6 +112,11 @@ impl Evidence {
         let example = || Some((row, text.to_string()));
         if looks_like_null(text) {
             self.null_like = self.null_like.take().or_else(example);
+            return;
+        }
+        if dates::is_zero(text) {
+            self.zero_date = self.zero_date.take().or_else(example);
+            (self.numbers, self.booleans) = ([None; 2], false);
             return;
         }
         self.irregular = true;
@@ -146,21 +158,25 @@ impl Evidence {
             self.dotted |= dates::is_dotted(text);
         }
         self.short_year |= moment.short_year;
-        self.times |= moment.time.is_some();
-        self.nanos |= moment.time.is_some_and(|time| time % 1000 != 0);
-        self.zones[usize::from(moment.zoned)] = true;
+        self.times |= moment.clock.is_some();
+        self.far |= moment.days.into_iter().flatten().any(dates::is_far);
+        for (fine, digits) in self.fine.iter_mut().zip([6, 9]) {
+            if fine.is_none() && moment.clock.is_some_and(|clock| clock.digits > digits) {
+                *fine = example();
+            }
+        }
+        self.zones[usize::from(moment.clock.is_some_and(|clock| clock.zoned))] = true;
     }
 
     /// Takes in a later chunk.
-    pub fn merge(&mut self, later: &Evidence) {
+    pub fn merge(&mut self, mut later: Evidence) {
         for (size, other) in self.numbers.iter_mut().zip(later.numbers) {
             *size = size.zip(other).map(|(size, other)| size.merge(other));
         }
         self.dates.iter_mut().zip(later.dates).for_each(|(ours, theirs)| *ours &= theirs);
         self.booleans &= later.booleans;
-        for (ours, theirs) in self.examples().into_iter().zip([&later.two_numbers, &later.two_dates, &later.null_like])
-        {
-            *ours = ours.take().or_else(|| theirs.clone());
+        for (ours, theirs) in self.examples().into_iter().zip(later.examples()) {
+            *ours = ours.take().or(theirs.take());
         }
         self.any |= later.any;
         self.has_comma |= later.has_comma;
@@ -169,13 +185,14 @@ impl Evidence {
         self.dotted |= later.dotted;
         self.short_year |= later.short_year;
         self.times |= later.times;
-        self.nanos |= later.nanos;
+        self.far |= later.far;
         self.zones = [self.zones[0] || later.zones[0], self.zones[1] || later.zones[1]];
         self.addresses = [self.addresses[0] || later.addresses[0], self.addresses[1] || later.addresses[1]];
         self.irregular |= later.irregular;
     }
 
-    pub fn examples(&mut self) -> [&mut Example; 3] {
-        [&mut self.two_numbers, &mut self.two_dates, &mut self.null_like]
+    pub fn examples(&mut self) -> [&mut Example; 6] {
+        let [micro, nano] = &mut self.fine;
+        [&mut self.two_numbers, &mut self.two_dates, &mut self.null_like, &mut self.zero_date, micro, nano]
     }
 }

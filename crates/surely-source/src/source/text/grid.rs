@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::cells::{ABSENT, Cells, Extent, Origin};
+use super::cells::{ABSENT, Aside, Cells, Extent, Origin};
 use crate::{Result, limits};
 
 /// The text of one column of a chunk of a [`Grid`].
@@ -12,6 +12,27 @@ struct ColumnText {
     spans: Vec<(u32, u32)>,
 }
 
+/// Where the cells of one column came from.
+#[derive(Default)]
+struct Origins {
+    /// That of the cells which the source does not call text.
+    others: Origin,
+    /// The first few different cells that it does, with their lines. `--null` may leave none.
+    texts: Vec<(usize, String)>,
+}
+
+impl Origins {
+    const TEXTS: usize = 16;
+
+    fn first_text(&self, nulls: &[String]) -> Option<&(usize, String)> {
+        self.texts.iter().find(|(_, text)| !nulls.contains(text)).or(self.texts.get(Origins::TEXTS - 1))
+    }
+
+    fn all(&self, nulls: &[String]) -> Origin {
+        self.first_text(nulls).map_or(self.others, |_| Origin::Text)
+    }
+}
+
 /// Cells in memory, for the formats that are read in one go.
 #[derive(Default)]
 pub struct Grid {
@@ -19,7 +40,11 @@ pub struct Grid {
     pub notes: Vec<String>,
     /// Whether the empty text is a value, and spaces belong to it.
     pub verbatim: bool,
-    origins: Vec<Origin>,
+    /// Whether its rows are known by their lines.
+    pub has_lines: bool,
+    /// The rows that are no plain data, by their numbers.
+    pub asides: Vec<(usize, Aside)>,
+    origins: Vec<Origins>,
     chunks: Vec<Vec<ColumnText>>,
     pub(super) extents: Vec<Extent>,
     bytes: usize,
@@ -42,8 +67,13 @@ impl Grid {
         limits::FIELD_BYTES.check(text.len())?;
         let (chunk, extent) = self.chunks.last_mut().zip(self.extents.last()).expect("a row was started");
         chunk.resize_with(chunk.len().max(column + 1), ColumnText::default);
-        self.origins.resize(self.origins.len().max(column + 1), Origin::default());
-        self.origins[column] = self.origins[column].max(origin);
+        self.origins.resize_with(self.origins.len().max(column + 1), Origins::default);
+        let Origins { others, texts } = &mut self.origins[column];
+        if origin != Origin::Text {
+            *others = origin.max(*others);
+        } else if texts.len() < Origins::TEXTS && texts.iter().all(|known| known.1 != text) {
+            texts.push((extent.line(extent.rows - 1), text.into()));
+        }
         let stored = &mut chunk[column];
         stored.spans.resize(extent.rows - 1, ABSENT);
         stored.spans.push((stored.text.len() as u32, (stored.text.len() + text.len()) as u32));
@@ -52,7 +82,28 @@ impl Grid {
         Ok(())
     }
 
-    pub(super) fn map<T: Send>(&self, columns: &[usize], visit: &(dyn Fn(&[Cells]) -> T + Sync)) -> Vec<T> {
+    /// The first cell of a column that the source calls text, and its line.
+    pub fn first_text(&self, column: usize, nulls: &[String]) -> Option<&(usize, String)> {
+        self.origins.get(column)?.first_text(nulls)
+    }
+
+    /// Up to so many of the last rows.
+    pub(super) fn last_rows(&self, count: usize) -> Vec<Vec<String>> {
+        let Some((chunk, extent)) = self.chunks.last().zip(self.extents.last()) else { return Vec::new() };
+        let cell = |stored: &ColumnText, row: usize| match stored.spans.get(row) {
+            Some(&span) if span != ABSENT => stored.text[span.0 as usize..span.1 as usize].to_string(),
+            _ => String::new(),
+        };
+        let rows = extent.rows.saturating_sub(count)..extent.rows;
+        rows.map(|row| chunk.iter().map(|stored| cell(stored, row)).collect()).collect()
+    }
+
+    pub(super) fn map<T: Send>(
+        &self,
+        columns: &[usize],
+        nulls: &[String],
+        visit: &(dyn Fn(&[Cells]) -> T + Sync),
+    ) -> Vec<T> {
         let chunks = self.chunks.par_iter().zip(&self.extents).map(|(chunk, extent)| {
             let padded = |&column: &usize| {
                 let mut spans = chunk.get(column).map_or(Vec::new(), |stored| stored.spans.clone());
@@ -63,7 +114,7 @@ impl Grid {
             let cells = columns.iter().zip(&spans).map(|(&column, spans)| Cells {
                 text: chunk.get(column).map_or("", |stored| &stored.text),
                 spans,
-                origin: self.origins.get(column).copied().unwrap_or_default(),
+                origin: self.origins.get(column).map_or(Origin::default(), |origins| origins.all(nulls)),
             });
             visit(&Vec::from_iter(cells))
         });

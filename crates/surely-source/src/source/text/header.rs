@@ -13,6 +13,10 @@ pub type Row = Vec<String>;
 #[derive(Default)]
 pub struct Heading {
     pub names: Vec<String>,
+    /// The header as it is written, if there is one.
+    pub cells: Row,
+    /// For each column, whether it holds numbers or dates.
+    pub typed: Vec<bool>,
     /// The position of the first row of data.
     pub data: usize,
     /// How many rows with text stand above the header.
@@ -36,7 +40,7 @@ fn filled(row: &Row) -> impl Iterator<Item = &str> {
 }
 
 /// Whether a cell is a number or a date, which a column's name hardly ever is.
-fn is_value(cell: &str) -> bool {
+pub(super) fn is_value(cell: &str) -> bool {
     let cell = trimmed(cell);
     [false, true].iter().any(|&comma| numbers::parse(cell, comma).is_some()) || dates::parse(cell).is_some()
 }
@@ -75,6 +79,9 @@ pub fn find(all: &[Row], reading: &Reading, separated: bool) -> Heading {
                 .into(),
         );
     }
+    let data = Vec::from_iter(below.iter().copied().filter(|&row| row != first));
+    heading.typed = (0..width).map(|column| holds_values(&data, column)).collect();
+    heading.cells = if heading.named { first[..width].to_vec() } else { Row::new() };
     heading.names = unique(first[..width].iter().map(|cell| if heading.named { trimmed(cell) } else { "" }));
     heading
 }
@@ -101,7 +108,7 @@ fn titles(rows: &[&Row], places: &[usize], may_be_one_column: bool) -> (usize, O
     let usual = widths[widths.len() * 3 / 4];
     let Some(header) = rows.iter().take(30).position(|row| used(row) >= usual.max(2)).filter(|&header| header > 0)
     else {
-        return (0, None);
+        return (title_of_one_column(rows, places), None);
     };
     let (above, names, below) = (&rows[..header], rows[header], &rows[header + 1..]);
     if filled(names).any(is_value) || count(names) * 2 <= used(names) {
@@ -111,6 +118,14 @@ fn titles(rows: &[&Row], places: &[usize], may_be_one_column: bool) -> (usize, O
     let set_apart = places[header] > places[header - 1] + 1;
     let lone = above.iter().all(|row| count(row) == 1);
     let even = below.iter().all(|row| row.len() >= used(names) && used(row) <= names.len());
+    let is_sentence = filled(above[0]).any(|cell| cell.contains(' '));
+    // In a file of one column, some values may hold a separator.
+    let may_be_list = may_be_one_column && above.iter().all(|row| row.len() == 1);
+    let unsplit = below.iter().filter(|row| row.len() == 1).count();
+    let ends_list = below.is_empty() && header > 1 && !(set_apart && is_sentence);
+    if may_be_list && (ends_list || unsplit * 2 > below.len()) {
+        return (0, None);
+    }
     if (set_apart && (even || typed)) || (typed && (lone || above.iter().all(|row| count(row) < count(names)))) {
         return (header, None);
     }
@@ -118,12 +133,25 @@ fn titles(rows: &[&Row], places: &[usize], may_be_one_column: bool) -> (usize, O
         return (0, None);
     }
     let is_prose = names[1..].iter().all(|cell| cell.starts_with(' '));
-    let is_sentence = filled(above[0]).any(|cell| cell.contains(' '));
     match above[0].len() {
         1 if is_prose && may_be_one_column => (0, None),
-        1 if is_sentence || header > 1 || !may_be_one_column => (header, None),
-        1 => (0, Some("the first line is either a title or the name of the only column\nhint: use --skip 1 for a title, or --separator none for one column".into())),
+        1 if !may_be_one_column || (is_sentence && below.len() >= header) => (header, None),
+        1 => {
+            let doubt = "the first line is either a title or the name of the only column";
+            (0, Some(format!("{doubt}\nhint: use --skip {header} for a title, or --separator none for one column")))
+        }
         2 if !is_sentence => (0, None),
         _ => (header, None),
     }
+}
+
+/// Above a single column of numbers or dates, a title shows by the blank line below it, or by its `#`.
+fn title_of_one_column(rows: &[&Row], places: &[usize]) -> usize {
+    let has_value = |row: &&Row| filled(row).any(is_value);
+    let Some(header @ 1..30) = rows.iter().position(has_value).and_then(|data| data.checked_sub(1)) else { return 0 };
+    let is_comment = |row: &&Row| filled(row).all(|cell| cell.starts_with('#'));
+    let is_title = places[header] > places[header - 1] + 1 || rows[..header].iter().all(is_comment);
+    let is_name = !filled(rows[header]).any(super::evidence::looks_like_null);
+    let is_one_column = rows.iter().all(|row| used(row) == 1);
+    if is_title && is_name && is_one_column && rows[header + 1..].iter().all(has_value) { header } else { 0 }
 }

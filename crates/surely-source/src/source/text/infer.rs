@@ -3,16 +3,19 @@
 //! One pass gathers evidence and converts the chunks that are spelled plainly. A second pass is made only for the
 //! columns with other chunks.
 
-use arrow::array::{Array, ArrayRef, AsArray};
+use std::ops::Range;
+
+use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::{DataType, TimeUnit};
 use surely_solve::Control;
 
 use super::cells::Cells;
 use super::convert::{Cleaning, Notation, convert, survey};
-use super::evidence::{Evidence, Size};
+use super::evidence::{Evidence, Example, Size};
 use super::file::Text;
+use super::notation::notation;
 use crate::column::{Column, joined};
-use crate::source::reading::{DateOrder, Kind, Reading};
+use crate::source::reading::{Kind, Reading};
 use crate::{Error, Result};
 
 /// A column to read.
@@ -63,12 +66,13 @@ pub fn infer(
         let (present, columns): (Vec<usize>, Vec<usize>) =
             requests.iter().enumerate().filter_map(|(i, request)| Some((i, request.positions[file]?))).unzip();
         let cleaning = reader.cleaning(text);
-        let chunks =
-            text.map(&columns, control, &|cells: &[Cells]| Vec::from_iter(cells.iter().map(|&c| survey(c, cleaning))))?;
+        let chunks = text.map(&columns, reading, control, &|cells: &[Cells]| {
+            Vec::from_iter(cells.iter().map(|&c| survey(c, cleaning)))
+        })?;
         for (chunk, extent) in chunks.into_iter().zip(text.extents(control)?) {
             for (&request, (mut evidence, array)) in present.iter().zip(chunk) {
                 evidence.examples().into_iter().flatten().for_each(|example| example.0 = extent.line(example.0));
-                surveys[request][file].evidence.merge(&evidence);
+                surveys[request][file].evidence.merge(evidence);
                 surveys[request][file].arrays.push(array);
             }
         }
@@ -89,43 +93,89 @@ impl Reader<'_> {
     }
 
     fn finish(&self, request: &Request, surveys: Vec<Surveyed>) -> Result<Inferred> {
-        let evidence: Vec<&Evidence> = surveys.iter().map(|survey| &survey.evidence).collect();
+        let (name, evidence) = (request.name, Vec::from_iter(surveys.iter().map(|survey| &survey.evidence)));
         let likely = self.likely_kind(&evidence, request.is_key);
-        let null_like = evidence.iter().zip(self.files).find_map(|(e, file)| Some((e.null_like.as_ref()?, file.1)));
-        let note = null_like.filter(|_| request.kind.is_none() && likely.is_some_and(|kind| kind != Kind::Text)).map(|((line, text), file)| {
-            format!("{} is text only because of '{text}' ({file}, line {line}); if that means NULL, add --null '{text}'", request.name)
-        });
-        let kind = request.kind.or(null_like.map(|_| Kind::Text)).or(likely);
+        let null_like = self.first(&evidence, |e| &e.null_like);
+        let kind = request.kind.or(null_like.as_ref().map(|_| Kind::Text)).or(likely);
         let mut notations = Vec::new();
-        for (file, evidence) in self.files.iter().zip(&evidence) {
-            notations.push(self.notation(file, evidence, kind, request.name)?);
+        for (&file, evidence) in self.files.iter().zip(&evidence) {
+            notations.push(notation(file, evidence, kind, name, self.reading)?);
         }
         let data_type = data_type(kind, &evidence, &notations, request.kind.is_some());
+        let note = match null_like {
+            Some((text, place)) if request.kind.is_none() && likely.is_some_and(|kind| kind != Kind::Text) => Some(
+                format!("{name} is text only because of '{text}' ({place}); if that means NULL, add --null '{text}'"),
+            ),
+            _ => self.lost_from_dates(name, &evidence, &data_type),
+        };
         let irregular = evidence.iter().any(|evidence| evidence.irregular);
         let chunks = self.converted(request, &data_type, &notations, Some(surveys))?;
-        if request.is_key && request.kind.is_none() && irregular && data_type != DataType::Utf8View {
-            let spellings = self.converted(request, &DataType::Utf8View, &notations, None)?;
-            if distinct(&spellings, &DataType::Utf8View)? != distinct(&chunks, &data_type)? {
-                let note = format!(
-                    "{} is text because it spells one value in two ways, which makes two keys; --type makes them one",
-                    request.name
-                );
-                return Ok(Inferred { data_type: DataType::Utf8View, note: Some(note), chunks: spellings });
-            }
+        let inferred = Inferred { data_type, note, chunks };
+        if request.is_key && request.kind.is_none() && irregular && inferred.data_type != DataType::Utf8View {
+            return self.as_key(request, inferred, &notations);
         }
-        Ok(Inferred { data_type, note: note.or_else(|| self.total_row(request, &chunks)), chunks })
+        Ok(inferred)
     }
 
-    /// A warning if a file ends as a spreadsheet's sums do. Such a row would count everything twice.
-    fn total_row(&self, request: &Request, chunks: &[Vec<ArrayRef>]) -> Option<String> {
-        let mut firsts =
-            self.files.iter().zip(chunks).zip(&request.positions).filter(|(_, position)| **position == Some(0));
-        firsts.find_map(|(((_, label), chunks), _)| {
-            let last = chunks.iter().rfind(|chunk| !chunk.is_empty())?.as_string_view_opt()?.iter().next_back()??;
-            let is_total = ["total", "totals", "grand total", "sum"].iter().any(|word| word.eq_ignore_ascii_case(last));
-            let way_out = format!("to leave it out, ask WHERE {} <> '{last}'", request.name);
-            is_total.then(|| format!("{label} ends with a row called {last}, which is read as data; {way_out}"))
+    /// The first example of some sort in any file, and its place.
+    fn first<'e>(&self, evidence: &[&'e Evidence], sort: fn(&Evidence) -> &Example) -> Option<(&'e str, String)> {
+        evidence.iter().zip(self.files).find_map(|(&evidence, (text, label))| {
+            let (line, value) = sort(evidence).as_ref()?;
+            Some((value.as_str(), format!("{label}, {} {line}", text.unit())))
         })
+    }
+
+    /// A warning if a column of dates or timestamps does not keep all that its cells say.
+    fn lost_from_dates(&self, name: &str, evidence: &[&Evidence], data_type: &DataType) -> Option<String> {
+        let cut = match data_type {
+            DataType::Timestamp(TimeUnit::Nanosecond, _) => {
+                self.first(evidence, |e| &e.fine[1]).zip(Some("nanosecond"))
+            }
+            DataType::Timestamp(..) => {
+                let unit = "microsecond, as it has a year before 1678 or after 2261";
+                self.first(evidence, |e| &e.fine[0]).zip(Some(unit))
+            }
+            DataType::Date32 => None,
+            _ => return None,
+        };
+        let cut = cut.map(|((text, place), unit)| {
+            format!("{name} is read to the {unit}, which drops digits of '{text}' ({place})")
+        });
+        let zero = self.first(evidence, |e| &e.zero_date).map(|(text, place)| {
+            format!("{name} has the zero date '{text}' ({place}), which is read as NULL; --null '{text}' says so")
+        });
+        cut.into_iter().chain(zero).reduce(|cut, zero| format!("{cut}; {zero}"))
+    }
+
+    /// Two spellings of a key stay two keys, unless they are only the notations of two files.
+    fn as_key(&self, request: &Request, typed: Inferred, notations: &[Notation]) -> Result<Inferred> {
+        let spellings = self.converted(request, &DataType::Utf8View, notations, None)?;
+        let keeps_apart = |files: Range<usize>| -> Result<bool> {
+            let written = distinct(&spellings[files.clone()], &DataType::Utf8View)?;
+            Ok(written == distinct(&typed.chunks[files], &typed.data_type)?)
+        };
+        if keeps_apart(0..self.files.len())? {
+            return Ok(typed);
+        }
+        let each: Vec<bool> = (0..self.files.len()).map(|file| keeps_apart(file..file + 1)).collect::<Result<_>>()?;
+        if !each.contains(&false) {
+            if !matches!(typed.data_type, DataType::Decimal128(_, 1..) | DataType::Float64) {
+                return Ok(typed);
+            }
+            // 1001.0 is 1001, but 1.10 need not be 1.1.
+            for data_type in [DataType::Int64, DataType::Decimal128(38, 0)] {
+                if let Ok(chunks) = self.converted(request, &data_type, notations, None) {
+                    return Ok(Inferred { data_type, note: None, chunks });
+                }
+            }
+        }
+        let (name, kind) = (request.name, crate::types::type_name(&typed.data_type));
+        let kind = kind.split(['(', ' ']).next().expect("a type has a name");
+        let note = format!(
+            "{name} is text because it spells one value in two ways, which makes two keys; \
+             --type '{name}={kind}' makes them one"
+        );
+        Ok(Inferred { data_type: DataType::Utf8View, note: Some(note), chunks: spellings })
     }
 
     /// The kind that every file's cells allow, spellings of NULL aside. `None` if there is no value at all.
@@ -137,76 +187,19 @@ impl Reader<'_> {
                 && !(is_key && e.scientific && !e.special)
         };
         Some(if all(&|e| !e.any) {
-            evidence.iter().any(|e| e.special).then_some(Kind::Text)?
+            evidence.iter().any(|e| e.special || e.zero_date.is_some()).then_some(Kind::Text)?
         } else if all(&is_number) {
             if all(&|e| !e.special) { Kind::Decimal } else { Kind::Float }
         } else if all(&|e| e.booleans) {
             Kind::Boolean
+        } else if is_key && !all(&|e| e.zero_date.is_none()) {
+            // As NULLs, zero dates would compete with nothing.
+            Kind::Text
         } else if all(&|e| e.dates.contains(&true)) && (all(&|e| !e.zones[0]) || all(&|e| !e.zones[1])) {
             if all(&|e| !e.times) { Kind::Date } else { Kind::Timestamp }
         } else {
             Kind::Text
         })
-    }
-
-    /// Fails where the file leaves the meaning of a value open and no option settles it.
-    fn notation(
-        &self,
-        &(text, label): &File,
-        evidence: &Evidence,
-        kind: Option<Kind>,
-        column: &str,
-    ) -> Result<Notation> {
-        let ambiguous = |(line, value): &(usize, String), readings: &str, way_out: &str| {
-            let error =
-                Error::data(format!("{label}, line {line}, column {column}: '{value}' is ambiguous: {readings}"));
-            Err(error.hint(format!("{way_out}, or keep it as text with --type '{column}=text'")))
-        };
-        let separator = if let Text::Csv(csv) = text { Some(csv.separator()) } else { None };
-        let mut notation = Notation {
-            decimal_comma: evidence.numbers[0].is_none() && evidence.numbers[1].is_some(),
-            order: DateOrder::DayMonthYear,
-        };
-        match kind {
-            Some(Kind::Integer | Kind::Decimal | Kind::Float) => {
-                match (self.reading.decimal_comma, &evidence.two_numbers) {
-                    // The cells of a workbook or JSON file that are numbers have no notation to override.
-                    (Some(comma), _) if separator.is_some() || evidence.has_comma => notation.decimal_comma = comma,
-                    (None, Some(example))
-                        if evidence.numbers.iter().all(Option::is_some)
-                            && (evidence.has_comma || separator == Some(Some(b';'))) =>
-                    {
-                        return ambiguous(
-                            example,
-                            "the mark may set off decimals or thousands",
-                            "say --decimal point or --decimal comma",
-                        );
-                    }
-                    _ => {}
-                }
-            }
-            Some(Kind::Date | Kind::Timestamp) => {
-                let orders = [DateOrder::DayMonthYear, DateOrder::MonthDayYear, DateOrder::YearMonthDay];
-                let possible: Vec<DateOrder> =
-                    orders.into_iter().filter(|&order| evidence.dates[order as usize]).collect();
-                notation.order = match (self.reading.date_order, &possible[..], &evidence.two_dates) {
-                    (Some(order), ..) => order,
-                    (_, [DateOrder::DayMonthYear, ..], _) if evidence.dotted && !evidence.short_year => {
-                        DateOrder::DayMonthYear
-                    }
-                    (_, [_, _, ..], Some(example)) => {
-                        return ambiguous(
-                            example,
-                            "day, month and year may come in several orders",
-                            "say --date-order dmy, mdy or ymd",
-                        );
-                    }
-                    _ => possible.first().copied().unwrap_or(DateOrder::DayMonthYear),
-                };
-            }
-            _ => {}
-        }
-        Ok(notation)
     }
 
     /// Each file's chunks: those of the first pass if they all fit the type, else read again.
@@ -231,8 +224,9 @@ impl Reader<'_> {
                     .and_then(|survey| survey.arrays.into_iter().map(|array| array.filter(fits)).collect());
                 let (Some(position), None) = (position, &early) else { return Ok(early.unwrap_or_default()) };
                 let cleaning = self.cleaning(text);
-                let chunks =
-                    text.map(&[*position], self.control, &|cells: &[Cells]| convert(cells[0], cleaning, to, notation))?;
+                let chunks = text.map(&[*position], self.reading, self.control, &|cells: &[Cells]| {
+                    convert(cells[0], cleaning, to, notation)
+                })?;
                 let chunks = chunks.into_iter().zip(text.extents(self.control)?).map(|(chunk, extent)| {
                     chunk.map_err(|(row, value)| {
                         let (line, name, kind) = (extent.line(row), request.name, crate::types::type_name(to));
@@ -277,7 +271,8 @@ fn data_type(kind: Option<Kind>, evidence: &[&Evidence], notations: &[Notation],
         Some(Kind::Boolean) => DataType::Boolean,
         Some(Kind::Date) => DataType::Date32,
         Some(Kind::Timestamp) => {
-            let unit = if any(|e| e.nanos) { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
+            let needs_nanos = any(|e| e.fine[0].is_some()) && !any(|e| e.far);
+            let unit = if needs_nanos { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
             DataType::Timestamp(unit, any(|e| e.zones[1]).then(|| "+00:00".into()))
         }
     }

@@ -1,15 +1,19 @@
 //! Sources whose values arrive as text, and the inference of their types from every row.
 
+pub mod asides;
 mod cells;
+mod clock;
 mod convert;
 mod dates;
 mod evidence;
 mod file;
+pub mod footer;
 mod grid;
 pub mod header;
 mod infer;
+mod notation;
 
-pub use cells::{Cells, Extent, Origin, trimmed};
+pub use cells::{Aside, Cells, Extent, Origin, trimmed};
 pub use file::Text;
 pub use grid::Grid;
 pub use infer::{Inferred, Request, infer};
