@@ -118,6 +118,7 @@ pub fn rewrite(args: &args::RewriteArgs) -> Result<Status> {
         args::Target::Latex => Target::Latex,
     };
     let program = session.rewrite(&text, target)? + &if args.facts { session.facts(&text)? } else { String::new() };
+    terminal::warnings(&session.warnings(&text)?);
     files::write_text(&session, args.output.as_deref(), &program).map(|()| Status::Done)
 }
 

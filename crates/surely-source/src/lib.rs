@@ -22,5 +22,5 @@ pub use catalog::{Catalog, Declared, Precedence, QueryDialect, Rank, RankedBy, c
 pub use error::{Context, Error, ErrorKind, Result, counted, nearest};
 pub use source::bytes::read_text;
 pub use source::piece::{Found, Place};
-pub use source::table::LOCATION_COLUMNS;
+pub use source::table::{LOCATION_COLUMNS, TextUse};
 pub use source::typed::Memory;

@@ -117,7 +117,7 @@ impl Session {
     }
 
     /// Sets an option for reading one table or all, by its name in `surely.toml`: `null`, `null_keys`, `format`,
-    /// `encoding`, `separator`, `quoting`, `header`, `skip`, `trim`, `decimal`, `date_order`, or `type` with a value
+    /// `encoding`, `separator`, `quoting`, `header`, `skip`, `footer`, `trim`, `decimal`, `date_order`, or `type` with a value
     /// such as `zip=text`. `format` must be set before the source is added.
     ///
     /// `dialect`, without a table, names the engine that queries are written for: `duckdb`, `postgres`, `sqlite`,
@@ -183,11 +183,7 @@ impl Session {
     pub fn query_with(&self, query: &str, options: &Options) -> Result<Answers> {
         self.work(options.timeout, |control| match &options.engine {
             Some(url) => remote::answer(url, query, &self.catalog, options, control),
-            None => run::answer(
-                self.bind_with(query, bind::Tables::Needed, options.strict_limit, control)?,
-                options,
-                control,
-            ),
+            None => self.run(query, options.strict_limit, control, |plan| run::answer(plan, options, control)),
         })
     }
 
@@ -197,12 +193,7 @@ impl Session {
             return Err(Error::refused("a report with --engine", "it shows rows, so read the tables with --data"));
         }
         self.work(options.timeout, |control| {
-            explain::report(
-                query,
-                self.bind_with(query, bind::Tables::Needed, options.strict_limit, control)?,
-                options,
-                control,
-            )
+            self.run(query, options.strict_limit, control, |plan| explain::report(query, plan, options, control))
         })
     }
 
@@ -210,12 +201,7 @@ impl Session {
     /// The empty text and `NULL` stand for NULL, unless they match as they are.
     pub fn why(&self, query: &str, answer: &[&str], options: &WhyOptions) -> Result<Explanation> {
         self.work(options.timeout, |control| {
-            explain::why(
-                &self.bind_with(query, bind::Tables::Needed, options.strict_limit, control)?,
-                answer,
-                options,
-                control,
-            )
+            self.run(query, options.strict_limit, control, |plan| explain::why(&plan, answer, options, control))
         })
     }
 
@@ -224,12 +210,9 @@ impl Session {
         self.work(options.timeout, |control| {
             let named = Vec::from_iter(options.tables.iter().map(String::as_str));
             match &options.query {
-                Some(query) => explain::conflicts_of(
-                    self.bind_with(query, bind::Tables::Needed, options.strict_limit, control)?,
-                    &self.resolve(&named)?,
-                    options,
-                    control,
-                ),
+                Some(query) => self.run(query, options.strict_limit, control, |plan| {
+                    explain::conflicts_of(plan, &self.resolve(&named)?, options, control)
+                }),
                 None => explain::conflicts(&self.open(&named, control)?, options, control),
             }
         })
@@ -243,6 +226,12 @@ impl Session {
     /// The statement or program whose plain result is a query's certain answers. In a session without tables, a rule needs none.
     pub fn rewrite(&self, query: &str, target: Target) -> Result<String> {
         self.work(None, |control| rewrite::rewrite(self.bind(query, bind::Tables::Optional, control)?, target))
+    }
+
+    /// What the user of a rewriting should know about the query's tables.
+    #[doc(hidden)]
+    pub fn warnings(&self, query: &str) -> Result<Vec<String>> {
+        self.work(None, |control| Ok(self.bind(query, bind::Tables::Optional, control)?.notes))
     }
 
     /// The rows of a query's tables, as the facts that its [`Target::Datalog`] and [`Target::Asp`] programs read.
@@ -289,6 +278,19 @@ impl Session {
     fn bind_with(&self, query: &str, tables: bind::Tables, strict_limit: bool, control: &Control) -> Result<Plan> {
         self.catalog.check_options()?;
         bind(query, &self.catalog, tables, strict_limit, control)
+    }
+
+    /// Binds a query and does something with its rows. An error about text gets the cause in the data.
+    fn run<T>(
+        &self,
+        query: &str,
+        strict_limit: bool,
+        control: &Control,
+        task: impl FnOnce(Plan) -> Result<T>,
+    ) -> Result<T> {
+        let plan = self.bind_with(query, bind::Tables::Needed, strict_limit, control)?;
+        let suspects = bind::Suspects::of_plan(&plan);
+        task(plan).map_err(|error| suspects.explain(error, control))
     }
 
     fn control(&self, timeout: Option<Duration>) -> Control {

@@ -30,9 +30,13 @@ mod sql;
 mod subquery;
 mod survey;
 mod text;
+mod text_hints;
+mod text_order;
 mod values;
 mod window;
 
+pub use notes::preference_notes;
 pub use preference::ranking_expression;
 pub use rule::Tables;
 pub use text::{bind, table_names};
+pub use text_hints::Suspects;

@@ -1,16 +1,20 @@
 //! What the user should know about the tables of a bound query.
 
+use std::collections::BTreeSet;
+
 use surely_solve::Control;
-use surely_source::{Declared, Rank, RankedBy, Result};
+use surely_source::column::scale;
+use surely_source::{Declared, Rank, RankedBy, Result, TextUse};
 
 use super::preference::ranking_expression;
+use super::text_order::{ordered_in_plan, ordered_in_term};
 use crate::plan::{Edge, Frame, Operator, Plan, Ref, Window, WindowFunction};
 
 const NO_KEY: &str =
     "no table in the query has a key, so every row is taken as it is; declare one with --key TABLE=COLUMN";
 
 pub(super) fn notes(plan: &Plan, control: &Control) -> Result<Vec<String>> {
-    let mut notes = Vec::new();
+    let (mut notes, ordered) = (Vec::new(), ordered_in_plan(plan));
     for (number, declared) in plan.tables.iter().enumerate() {
         let Some(table) = &declared.table else { continue };
         let mut read = plan.columns_read(number);
@@ -23,7 +27,11 @@ pub(super) fn notes(plan: &Plan, control: &Control) -> Result<Vec<String>> {
             }
         }
         let fields = declared.fields(&Vec::from_iter(read), control)?;
-        notes.extend(table.notes.iter().cloned().chain(fields.iter().filter_map(|field| field.note.clone())));
+        notes.extend(table.warnings(control)?.into_iter().chain(fields.iter().filter_map(|field| field.note.clone())));
+        notes.extend(preference_notes(declared, control)?);
+        for field in fields.iter().filter(|field| ordered.contains(&(number, field.index))) {
+            notes.extend(table.why_text(field, TextUse::Order, control)?);
+        }
     }
     if !plan.tables.is_empty() && plan.tables.iter().all(|table| table.key.is_none()) && !makes_choices(plan) {
         notes.push(NO_KEY.into());
@@ -31,6 +39,33 @@ pub(super) fn notes(plan: &Plan, control: &Control) -> Result<Vec<String>> {
     for node in &plan.nodes {
         if let Operator::Pick(window) = &node.operator {
             notes.extend(idle_order(plan, window));
+        }
+    }
+    Ok(notes)
+}
+
+/// Warnings about the columns that a table's preference ranks in an order that may not be meant.
+pub fn preference_notes(table: &Declared, control: &Control) -> Result<Vec<String>> {
+    let mut ranked = BTreeSet::new();
+    for rank in &table.prefer {
+        match &rank.by {
+            RankedBy::Column(column) => _ = ranked.insert(*column),
+            RankedBy::Expression(text) => {
+                let (term, plan) = ranking_expression(table, text, control)?;
+                ranked.extend(ordered_in_term(&term, &plan).into_iter().map(|(_, column)| column));
+            }
+        }
+    }
+    let mut notes = Vec::new();
+    for field in table.fields(&Vec::from_iter(ranked), control)? {
+        let name = table.column_name(field.index);
+        notes.extend(table.data()?.why_text(&field, TextUse::Preference, control)?);
+        if name.to_lowercase().ends_with("version") && scale(&field.data_type) > 1 {
+            notes.push(format!(
+                "{}.{name} is read as a number, so --prefer ranks 1.10 below 1.9; \
+                 for versions, add --type '{name}=text' and rank by split_part()",
+                table.name
+            ));
         }
     }
     Ok(notes)

@@ -10,6 +10,7 @@ use super::clause::Clause;
 use super::parse::parse;
 use super::scope::Scope;
 use super::survey::Survey;
+use super::text_hints::Suspects;
 use crate::plan::{Plan, Ref};
 
 /// An expression over one row of a table, with a plan that has only an occurrence of that table. It belongs to the
@@ -41,7 +42,9 @@ fn bound(table: &Declared, text: &str, control: &Control) -> Result<(Expr, Plan)
     binder.settle_types(&survey, control)?.0.map_or(Ok(()), Err)?;
     let Relation { mut rows, columns } = binder.stored_table(0, vec![binder.folding.fold(&table.name)])?;
     let scope = Scope { columns: &columns, outer: None };
-    let expr = binder.expression(written, &mut Clause::plain("in a preference", &scope, &mut rows))?;
+    let suspects = Suspects::named(&binder.plan.tables, |name| survey.identifiers.contains(name));
+    let expr = binder.expression(written, &mut Clause::plain("in a preference", &scope, &mut rows));
+    let expr = expr.map_err(|error| suspects.explain(error, control))?;
     if binder.plan.clock.get().is_some() {
         return Err(Error::refused("reading the clock", "write the date itself"));
     }

@@ -14,6 +14,7 @@ use super::quoted_text::unquote;
 use super::rows::wrapped;
 use super::scope::Scope;
 use super::survey::Survey;
+use super::text_hints::Suspects;
 use crate::foreign::{self, faithful};
 use crate::measures::{is_distinct, measures};
 use crate::plan::{Operator, Plan};
@@ -28,11 +29,12 @@ pub(super) fn bind(text: &str, catalog: &Catalog, strict_limit: bool, control: &
         unquote(&mut query, &binder.plan);
     }
     let (trouble, notes) = binder.settle_types(&survey, control)?;
+    let suspects = Suspects::named(&binder.plan.tables, |name| survey.identifiers.contains(name));
     let bound = binder.whole(&query, strict_limit);
     let bound =
         bound.map_err(|error| foreign::hints(&binder.plan, &survey.identifiers).iter().fold(error, Error::hint));
     let plan = bound.and_then(|()| simplified(faithful(binder.plan)?));
-    plan.map_err(|error| trouble.unwrap_or_else(|| notes.iter().fold(error, Error::hint)))
+    plan.map_err(|error| trouble.unwrap_or_else(|| suspects.explain(notes.iter().fold(error, Error::hint), control)))
 }
 
 impl Binder<'_> {

@@ -20,6 +20,7 @@ mod quantiles;
 mod queries;
 mod random;
 mod released;
+mod stray_rows;
 mod text_files;
 mod ties;
 mod trees;

@@ -6,6 +6,8 @@ mod opened;
 mod parts;
 mod rows;
 mod typing;
+mod why_text;
 
 pub use opened::{LOCATION_COLUMNS, Table};
 pub use parts::Field;
+pub use why_text::TextUse;

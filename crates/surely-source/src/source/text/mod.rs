@@ -11,6 +11,7 @@ pub mod footer;
 mod grid;
 pub mod header;
 mod infer;
+pub mod looks;
 mod notation;
 
 pub use cells::{Aside, Cells, Extent, Origin, trimmed};
