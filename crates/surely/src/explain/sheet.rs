@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use rayon::prelude::*;
+use surely_plan::bind::preference_notes;
 use surely_solve::columns::{Codes, Lists};
 use surely_solve::{Block, Control};
 use surely_source::column::{Column, pick};
@@ -13,6 +14,7 @@ use surely_theory::drawing::printable;
 use crate::Result;
 use crate::run::Prepared;
 use crate::sort::sorted;
+use crate::stored::invented::invented_conflicts;
 use crate::stored::rivals::{Rivals, first_of_each};
 use crate::stored::scan::{fetch, scan};
 
@@ -59,6 +61,11 @@ pub(super) fn heavier_first(a: &Weight, b: &Weight) -> std::cmp::Ordering {
     b.0.total_cmp(&a.0).then(b.1.cmp(&a.1))
 }
 
+/// The same groups, with each row's position among them all in its place.
+fn places(groups: &Lists<u32>) -> Lists<u32> {
+    (0..groups.len()).map(|group| groups.span(group).map(|place| place as u32)).collect()
+}
+
 impl Sheet {
     /// From groups of rows and the values of some columns at those rows. Groups of equal rows are no conflicts.
     fn new(
@@ -72,8 +79,7 @@ impl Sheet {
     ) -> Result<Sheet> {
         let codes: Vec<Codes> =
             values.par_iter().map(|values| Ok(Column::from(values.clone()).coded()?.codes)).collect::<Result<_>>()?;
-        let places: Lists<u32> = (0..groups.len()).map(|group| groups.span(group).map(|place| place as u32)).collect();
-        let different = first_of_each(&places, &codes);
+        let different = first_of_each(&places(groups), &codes);
         let differs = |group: u32| {
             let (places, codes) = (&different[group as usize], &codes);
             (0..columns.len())
@@ -131,17 +137,15 @@ impl Sheet {
         let (table, all) = (&Declared { consistent: false, ..table.clone() }, Vec::from_iter(0..table.columns().len()));
         let notes = table.fields(&all, control)?.into_iter().filter_map(|field| field.note.clone());
         let rivals = Rivals::of(table, &scan(table, &table.key_and_ranks(), &[], None, control)?, control)?;
-        let mut sheet = Sheet::new(
-            table,
-            &all,
-            &rivals.groups,
-            fetch(table, &all, rivals.groups.items(), control)?,
-            &[],
-            limit,
-            control,
-        )?;
+        let (groups, values) = (&rivals.groups, fetch(table, &all, rivals.groups.items(), control)?);
+        let columns = Vec::from_iter(values.iter().cloned().map(Column::Plain));
+        let columns = Vec::from_iter(columns.iter().enumerate());
+        let invented =
+            invented_conflicts(table, &columns, &places(groups), &|at| groups.items()[at as usize], control)?;
+        let mut sheet = Sheet::new(table, &all, groups, values, &[], limit, control)?;
         sheet.copies = Some(sheet.copies.unwrap_or(0) + rivals.copies_apart(table, control)?.len());
-        Ok((sheet, table.data()?.notes.iter().cloned().chain(notes).chain(rivals.notes).collect()))
+        let (of_files, of_preference) = (table.data()?.warnings(control)?, preference_notes(table, control)?);
+        Ok((sheet, [of_files, notes.collect(), of_preference, rivals.notes, invented].concat()))
     }
 
     /// Some contested blocks of one table of a query.

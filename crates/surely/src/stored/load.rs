@@ -14,6 +14,7 @@ use surely_solve::columns::{Bits, Codes, Lists};
 use surely_solve::{Block, Blocks, Control, Fact};
 use surely_source::column::Column;
 
+use super::invented::invented_conflicts;
 use super::rivals::{Rivals, first_of_each};
 use super::scan::{Derived, Scanned, scan};
 use crate::Result;
@@ -140,7 +141,7 @@ fn load_table(
     }
     let sees_copies = table.key.is_some() && plan.columns_read(number).iter().any(|&column| table.is_location(column));
     // A preference comes before any filter, so a filter must not even fail on a row that it removes.
-    let (mut scanned, rivals) = if table.prefer.is_empty() && !sees_copies {
+    let (mut scanned, mut rivals) = if table.prefer.is_empty() && !sees_copies {
         let scanned = scan(&Vec::from_iter(kept), &programs, None)?;
         let reads_only_key = plan.columns_read(number).iter().all(|column| table.key().contains(column));
         let find = if reads_only_key && !needs.merge && !needs.count { Rivals::ignored } else { Rivals::of };
@@ -157,6 +158,9 @@ fn load_table(
         scanned.columns.extend(keys.columns);
         (scanned, rivals)
     };
+    let mut seen = Vec::from_iter(scanned.columns.iter().map(|(&number, column)| (number, column)));
+    seen.sort_by_key(|&(number, _)| number);
+    rivals.notes.extend(invented_conflicts(table, &seen, &rivals.groups, &|row| row, control)?);
     // What only served to find the rivals makes room for the joins.
     scanned.columns.retain(|column, _| needs.keep_all || read.contains(column));
     let mut standing = rivals.preferred.clone().unwrap_or_else(|| Bits::all(scanned.rows));

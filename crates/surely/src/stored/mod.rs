@@ -1,7 +1,11 @@
 //! The stored tables of a query, as conditional tables.
 //!
-//! `scan` reads them, `rivals` finds the rows that compete, and `load` makes facts of those.
+//! `scan` reads them, `rivals` finds the rows that compete, and `load` makes facts of those. The other files warn
+//! where the spelling of a key or a value may hide a conflict or invent one.
 
+mod folding;
+pub(crate) mod invented;
+mod key_spelling;
 pub(crate) mod load;
 pub(crate) mod rivals;
 pub(crate) mod scan;

@@ -2,20 +2,19 @@
 
 use std::sync::{Arc, PoisonError};
 
-use arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
+use arrow::array::{Array, ArrayRef};
 use arrow::compute::SortOptions;
 use arrow::row::{RowConverter, SortField};
-use rayon::prelude::*;
-use surely_plan::bind::ranking_expression;
+use surely_plan::bind::{Suspects, ranking_expression};
 use surely_plan::program::Program;
 use surely_solve::columns::{Bits, Codes, Lists};
 use surely_solve::{Control, contested};
 use surely_source::cells::row_text;
-use surely_source::column::{Column, Meaning, canonical, codes_of, distinct_rows};
+use surely_source::column::{Column, canonical, codes_of};
 use surely_source::{Declared, RankedBy, counted};
-use surely_theory::drawing::printable;
-use unicode_normalization::UnicodeNormalization;
 
+use super::invented::invented_conflicts;
+use super::key_spelling::key_warnings;
 use super::scan::{Scanned, fetch};
 use crate::{Error, Result};
 
@@ -80,7 +79,7 @@ impl Rivals {
             return Ok(Rivals { notes: Vec::new(), ..rivals });
         }
         let position = usize::from(!rivals.apart.is_empty());
-        rivals.notes.splice(position..position, near_keys(table, &columns, &codes)?);
+        rivals.notes.splice(position..position, key_warnings(table, &columns, &codes, control)?);
         if !rivals.groups.is_empty() && (table.consistent || !table.prefer.is_empty()) {
             let different = different_rows(table, &rivals.groups, control)?;
             rivals.ties = different.iter().filter(|rows| rows.len() > 1).count();
@@ -99,17 +98,6 @@ impl Rivals {
             RankedBy::Expression(text) => computed(table, text, members, control),
         });
         let values: Vec<ArrayRef> = values.map(|values| values.map(canonical)).collect::<Result<_>>()?;
-        for (rank, values) in table.prefer.iter().zip(&values) {
-            let Some(column) = rank.column().filter(|&column| !table.is_location(column)) else { continue };
-            // ISO dates are in order even as text.
-            let looks_numeric =
-                |text: &&str| text.starts_with(|c: char| c.is_ascii_digit()) && text.get(4..5) != Some("-");
-            let example = values.as_string_view_opt().and_then(|text| text.iter().flatten().find(looks_numeric));
-            self.notes.extend(example.map(|example| {
-                let (name, column, example) = (&table.name, &table.columns()[column], printable(example));
-                format!("{name}.{column} is text, so --prefer ranks '{example}' by its characters; --type and --null can make it a number or a date")
-            }));
-        }
         let orders = table.prefer.iter().zip(&values).map(|(rank, values)| {
             SortField::new_with_options(
                 values.data_type().clone(),
@@ -156,7 +144,10 @@ fn computed(table: &Declared, text: &str, rows: &[u32], control: &Control) -> Re
     let (expr, plan) = ranking_expression(table, text, control)?;
     let program = Program::new(&expr, &plan)?;
     let inputs = fetch(table, &Vec::from_iter(program.inputs.iter().map(|input| input.column)), rows, control)?;
-    program.run(&inputs, rows.len()).map_err(|error| error.within(format!("in the preference of {}", table.name)))
+    program.run(&inputs, rows.len()).map_err(|error| {
+        let error = error.within(format!("in the preference of {}", table.name));
+        Suspects::of_columns(table, program.inputs.iter().map(|input| input.column)).explain(error, control)
+    })
 }
 
 pub(crate) fn null_key_note(table: &Declared, rows: usize) -> String {
@@ -203,58 +194,14 @@ fn violation(table: &Declared, rows: &[u32], keys: usize, control: &Control) -> 
     for (i, &row) in rows.iter().enumerate() {
         message += &format!("\n  {}: {}", source.locate(&partitions, row), row_text(table.columns(), &values, i)?);
     }
-    Ok(Error::data(message))
-}
-
-/// A warning if two different keys are the same but for case or Unicode form.
-fn near_keys(table: &Declared, columns: &[&Column], codes: &[Codes]) -> Result<Option<String>> {
-    let mut folded = codes.to_vec();
-    let mut any = false;
-    for (column, folded) in columns.iter().zip(&mut folded) {
-        let (Column::Plain(values)
-        | Column::Coded(surely_source::column::Coded { meaning: Meaning::Position(values), .. })) = column
-        else {
-            continue;
-        };
-        let Some(text) = values.as_string_view_opt().filter(|text| may_differ_by_case(text)) else { continue };
-        let fold = |text: &str| {
-            if text.is_ascii() {
-                text.to_ascii_lowercase()
-            } else {
-                text.nfkc().flat_map(char::to_lowercase).nfkc().collect()
-            }
-        };
-        let lowered: ArrayRef = Arc::new(text.iter().map(|text| text.map(fold)).collect::<StringViewArray>());
-        let numbers = Column::Plain(lowered).coded()?.codes;
-        *folded =
-            folded.iter().map(|&code| code.checked_sub(1).map_or(0, |position| numbers[position as usize])).collect();
-        any = true;
-    }
-    let Some(rows) = codes.first().map(|codes| codes.len()).filter(|_| any) else { return Ok(None) };
-    let ((exact, _), (near, firsts)) = (distinct_rows(codes, rows), distinct_rows(&folded, rows));
-    let Some(row) = (0..rows).find(|&row| exact[row] != exact[firsts[near[row] as usize] as usize]) else {
-        return Ok(None);
-    };
-    let pair: Vec<ArrayRef> =
-        columns.iter().map(|column| column.values(&[firsts[near[row] as usize], row as u32])).collect::<Result<_>>()?;
-    let names = table.key_names();
-    let (first, second) = (row_text(&names, &pair, 0)?, row_text(&names, &pair, 1)?);
-    Ok(Some(format!(
-        "{} has keys that differ only by case or Unicode form, and count as different: {first} and {second}",
-        table.name
-    )))
-}
-
-/// False for the usual identifiers, which are plain ASCII with no letter in both cases.
-fn may_differ_by_case(text: &StringViewArray) -> bool {
-    let seen = (0..text.len()).into_par_iter().with_min_len(1 << 14).fold(
-        || [false; 256],
-        |mut seen, row| {
-            text.value(row).bytes().for_each(|byte| seen[usize::from(byte)] = true);
-            seen
-        },
-    );
-    let seen = seen.reduce(|| [false; 256], |a, b| std::array::from_fn(|byte| a[byte] || b[byte]));
-    seen[128..].contains(&true)
-        || (b'a'..=b'z').any(|letter| seen[usize::from(letter)] && seen[usize::from(letter - 32)])
+    let columns = Vec::from_iter(values.into_iter().map(Column::from).enumerate());
+    let columns = Vec::from_iter(columns.iter().map(|(number, column)| (*number, column)));
+    let hints = invented_conflicts(
+        table,
+        &columns,
+        &Lists::from_iter([0..rows.len() as u32]),
+        &|at| rows[at as usize],
+        control,
+    )?;
+    Ok(hints.iter().fold(Error::data(message), Error::hint))
 }

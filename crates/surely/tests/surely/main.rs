@@ -10,6 +10,7 @@ mod explaining;
 mod expressions;
 mod formats;
 mod judge;
+mod key_spellings;
 mod keyed_picks;
 mod keys;
 mod nested;
@@ -22,6 +23,7 @@ mod random;
 mod released;
 mod stray_rows;
 mod text_files;
+mod text_order;
 mod ties;
 mod trees;
 
