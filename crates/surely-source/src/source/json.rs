@@ -84,14 +84,22 @@ pub(super) fn read(content: Content, label: &str, reading: &Reading, control: &C
     Ok(grid)
 }
 
-/// Names the cause, where that is a float that only some writers take for JSON.
+/// Names the cause, where that is something that only some writers take for JSON.
 fn malformed(error: &serde_json::Error, text: &str, label: &str) -> Error {
-    let line = text.lines().nth(error.line().saturating_sub(1));
-    let rest = line.and_then(|line| line.get(error.column().saturating_sub(1)..));
     let plain = Error::data(format!("{label}: {error}"));
-    match ["NaN", "Infinity"].into_iter().find(|word| rest.is_some_and(|rest| rest.starts_with(word))) {
-        Some(word) => plain.hint(format!("{word} is not JSON; write null in its place, or put it in quotes")),
-        None => plain,
+    let line: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+    let Some((before, rest)) = text.split_at_checked(line + error.column().saturating_sub(1)) else { return plain };
+    if let Some(word) = ["NaN", "Infinity"].into_iter().find(|word| rest.starts_with(word)) {
+        return plain.hint(format!("{word} is not JSON; write null in its place, or put it in quotes"));
+    }
+    match rest.as_bytes() {
+        [b']' | b'}', ..] if before.trim_end().ends_with(',') => {
+            plain.hint("JSON has no comma before a closing bracket")
+        }
+        [b'#', ..] | [b'/', b'/' | b'*', ..] => plain.hint("JSON has no comments"),
+        [b'\'', ..] => plain.hint("JSON has only double quotes"),
+        [b'`', ..] => plain.hint("remove the Markdown fence"),
+        _ => plain,
     }
 }
 

@@ -1,5 +1,7 @@
 //! Text without what only its spelling adds, to find the values that were probably meant to be equal.
 
+use std::borrow::Cow;
+
 use unicode_normalization::UnicodeNormalization;
 
 /// A way in which one value comes to have two spellings.
@@ -16,10 +18,11 @@ impl Spelling {
     pub const ALL: [Spelling; 4] = [Spelling::LineEnds, Spelling::Padding, Spelling::Number, Spelling::Case];
 
     pub fn fold(self, text: &str) -> String {
-        let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() };
+        let text: Cow<str> =
+            if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text.into() };
         let unpadded = text.trim_matches(|c: char| c.is_whitespace() || ['\0', '\u{200b}', '\u{feff}'].contains(&c));
         match self {
-            Spelling::LineEnds => text,
+            Spelling::LineEnds => text.into_owned(),
             Spelling::Padding => unpadded.into(),
             Spelling::Number => shortest(unpadded).into(),
             Spelling::Case if unpadded.is_ascii() => shortest(unpadded).to_ascii_lowercase(),

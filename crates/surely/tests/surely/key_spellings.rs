@@ -57,6 +57,9 @@ fn rounded_keys_are_named() {
         let files = merged(&[("a.csv", &format!("id,v\n{a},5\n{b},6\n"))]);
         mentions(files.warnings(VALUES), &[&format!("t.id has keys such as {a} (a.csv, line 2)"), "rounded"]);
     }
+    let mut declared = merged(&[("a.csv", "id,v\n1.23457E+11,5\n")]);
+    declared.session.set_option(None, "type", "id=integer").unwrap();
+    mentions(declared.warnings(VALUES), &["the key id has numbers with an exponent"]);
     for (a, b) in [("4400123456789010", "4400123456789012"), ("1711371900123000", "1711371900124000"), ("1e10", "x")] {
         assert_eq!(merged(&[("a.csv", &format!("id,v\n{a},5\n{b},6\n"))]).warnings(VALUES), "", "{a}");
     }

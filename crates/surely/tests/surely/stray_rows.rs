@@ -17,6 +17,7 @@ fn what_a_client_prints_around_a_result_is_skipped() {
         ("id,amount\r\n--,------\r\n1,9\r\n2,100\r\n\r\n(2 rows affected)\r\n", "the line of dashes under the header"),
         (" id | amount \n----+--------\n  1 |      9\n  2 |    100\n(2 rows)\n\n", "the line of dashes"),
         ("id\tamount\n1\t9\n2\t100\n2 rows in set (0.00 sec)\n", "from '2 rows in set (0.00 sec)'"),
+        ("```csv\nid,amount\n1,9\n2,100\n```\n", "from '```'"),
         ("id|amount\n1|9\n(1 row)\nid|amount\n2|100\n(1 row)\n", "t.csv, line 3: a count of rows is skipped"),
         ("id,amount\n--,------\n1,9\n\nid,amount\n--,------\n2,100\n", "t.csv, line 5: the header recurs"),
     ] {
@@ -34,6 +35,7 @@ fn what_a_client_prints_around_a_result_is_skipped() {
 fn dashes_and_counts_among_the_values_stay() {
     assert_eq!(keyed("id,amount\n-,-\n1,9\n").certain(ALL), "id,amount / -,- / 1,9");
     assert_eq!(keyed("id,note\n1,(2 rows)\n").certain(ALL), "id,note / 1,(2 rows)");
+    assert_eq!(keyed("id,note\n1,\"saw\n(2 rows)\"\n").certain(ALL), "id,note / 1,\"saw / (2 rows)\"");
     assert_eq!(keyed("id\n1 row\n2 rows\n").certain(ALL), "id / 1 row / 2 rows");
     let mut files = keyed("id\nx\n(2 rows)\n");
     files.session.set_option(None, "footer", "0").unwrap();
@@ -94,6 +96,9 @@ fn totals_are_data_with_a_warning_until_an_option_says_otherwise() {
         assert_eq!(files.certain(sum), "v_min,v_max / 5,5");
     }
     mentions(keyed("id,v\n1,2\n2,3\nSubtotal,5\n3,1\n").warnings(sum), &["line 4: a row of totals is read as data"]);
+    for rows in ["a,2 / b,3 / Total sales,5", "a,1 / b,2 / c,3 / d,4 / All,10", "a,2 / b,3 / Source: census,"] {
+        mentions(keyed(&format!("id,v / {rows}")).warnings(sum), &["t.csv ends with a row called"]);
+    }
     assert_eq!(keyed("id,v\nAlien,2\nTotal Recall,3\n").warnings(sum), "");
 }
 
@@ -106,5 +111,22 @@ fn a_null_among_json_objects_is_no_row() {
         assert_eq!(files.add(name, content).certain(ALL), "id / 1 / 2");
         mentions(files.warnings(ALL), &["is no row, as on line 2"]);
     }
-    mentions(Files::empty().add("t.jsonl", "{\"id\": NaN}").certain(ALL), &["NaN is not JSON"]);
+}
+
+#[test]
+fn what_is_almost_json_is_refused_by_name() {
+    for (content, hint) in [
+        ("{\"id\": 1}\n{\"id\": NaN}", "NaN is not JSON"),
+        ("[{\"id\": 1},\n]", "no comma before a closing bracket"),
+        ("// stock\n{\"id\": 1}", "no comments"),
+        ("{'id': 1}", "only double quotes"),
+    ] {
+        mentions(Files::empty().add("t.json", content).certain(ALL), &["t.json", hint]);
+    }
+}
+
+#[test]
+fn a_row_of_units_is_warned_of() {
+    mentions(keyed("id,weight\n,kg\n1,5\n2,7\n").warnings(ALL), &["with 'kg', looks like units or a second header"]);
+    assert_eq!(keyed("id,weight\n3,heavy\n1,5\n2,7\n").warnings(ALL), "");
 }

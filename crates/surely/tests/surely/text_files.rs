@@ -267,3 +267,12 @@ fn backslash_escapes() {
     let rows: String = (0..1000).map(|id| format!("{id},x\n")).collect();
     mentions(read(format!("id,v\n{rows}0,\"12\\\" ruler\"\n"), &[]), &["line 1002", "--quoting backslash"]);
 }
+
+#[test]
+fn a_point_that_may_set_off_thousands_is_warned_of() {
+    let warnings = |rows: &str| Files::of(&[("t", "id", rows)]).warnings("SELECT v FROM t");
+    mentions(warnings("id,v / 1,5 / 2,1.200"), &["'1.200' (t.csv, line 3) may have a thousands mark", "--decimal"]);
+    for rows in ["id,v / 1,5.000 / 2,1.200", "id,v / 1,5 / 2,1.234", "id,v / 1,5 / 2,1.200 / 3,1.5"] {
+        assert_eq!(warnings(rows), "", "{rows}");
+    }
+}

@@ -86,7 +86,7 @@ fn best_fit(bytes: &[u8], reading: &Reading, label: &str) -> Result<Dialect> {
     }
 }
 
-/// Excel's `sep=;` line, and the byte after it.
+/// Excel's `sep=;` line, and the byte after it. The fence of a block that was copied from Markdown is passed too.
 fn declared_separator(bytes: &[u8]) -> (Option<u8>, usize) {
     let end = memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len());
     let line = &bytes[..end];
@@ -94,6 +94,7 @@ fn declared_separator(bytes: &[u8]) -> (Option<u8>, usize) {
         [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator] if separator.is_ascii() && *separator != b'"' => {
             (Some(*separator), end)
         }
+        [b'`', b'`', b'`', ..] => (None, end),
         _ => (None, 0),
     }
 }

@@ -14,8 +14,8 @@ use super::parts::{Field, Supply};
 use super::rows::Partition;
 use crate::column::{cast, pick};
 use crate::source::piece::Body;
-use crate::source::text::Text;
 use crate::source::text::looks::{self, Look};
+use crate::source::text::{Text, looks_like_null};
 use crate::types::is_text;
 use crate::{Error, Result};
 
@@ -99,7 +99,7 @@ impl Inquiry<'_> {
             return Ok(Some((format!("although {} looks like {}", self.quoted(usual), look.noun()), way_out)));
         }
         if let Some(odd) = self.first(&|text| !look.fits(text))? {
-            let is_noted = self.field.note.is_some() && looks::is_null(&odd.1);
+            let is_noted = self.field.note.is_some() && looks_like_null(&odd.1);
             let way_out = format!("if that means NULL, add --null '{:.60}', or else use TRY_CAST", odd.1);
             return Ok((!is_noted).then(|| (format!("only because of {}", self.quoted(&odd)), way_out)));
         }

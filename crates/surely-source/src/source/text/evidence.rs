@@ -38,6 +38,9 @@ pub(super) struct Evidence {
     pub numbers: [Option<Size>; 2],
     /// A cell that the two notations read differently.
     pub two_numbers: Example,
+    /// A cell such as `1.200`, and whether some cell has no mark. Together they suggest thousands.
+    pub round_thousands: Example,
+    pub has_bare_digits: bool,
     pub has_comma: bool,
     pub scientific: bool,
     /// Whether there is a NaN or an infinity.
@@ -72,6 +75,8 @@ impl Default for Evidence {
             any: false,
             numbers: [Some(Size::default()); 2],
             two_numbers: None,
+            round_thousands: None,
+            has_bare_digits: false,
             has_comma: false,
             scientific: false,
             special: false,
@@ -92,7 +97,7 @@ impl Default for Evidence {
     }
 }
 
-pub(super) fn looks_like_null(text: &str) -> bool {
+pub fn looks_like_null(text: &str) -> bool {
     let usual =
         ["na", "n/a", "#n/a", "n.a.", "<na>", "nat", "null", "(null)", "none", "nil", "\\n", "-", "--", "?", "."];
     text.len() <= 6 && usual.iter().any(|spelling| spelling.eq_ignore_ascii_case(text))
@@ -147,7 +152,11 @@ impl Evidence {
         self.has_comma |= text.contains(',');
         if matches!(readings, [Some(a), Some(b)] if a != b) {
             self.two_numbers = self.two_numbers.take().or_else(example);
+            if self.round_thousands.is_none() && text.ends_with('0') {
+                self.round_thousands = example();
+            }
         }
+        self.has_bare_digits |= matches!(readings, [Some(a), Some(b)] if a == b && a.mantissa != 0);
         let Some(moment) = self.dates.contains(&true).then(|| dates::parse(text)).flatten() else {
             self.dates = [false; 3];
             return;
@@ -179,6 +188,7 @@ impl Evidence {
             *ours = ours.take().or(theirs.take());
         }
         self.any |= later.any;
+        self.has_bare_digits |= later.has_bare_digits;
         self.has_comma |= later.has_comma;
         self.scientific |= later.scientific;
         self.special |= later.special;
@@ -191,8 +201,16 @@ impl Evidence {
         self.irregular |= later.irregular;
     }
 
-    pub fn examples(&mut self) -> [&mut Example; 6] {
+    pub fn examples(&mut self) -> [&mut Example; 7] {
         let [micro, nano] = &mut self.fine;
-        [&mut self.two_numbers, &mut self.two_dates, &mut self.null_like, &mut self.zero_date, micro, nano]
+        [
+            &mut self.two_numbers,
+            &mut self.round_thousands,
+            &mut self.two_dates,
+            &mut self.null_like,
+            &mut self.zero_date,
+            micro,
+            nano,
+        ]
     }
 }

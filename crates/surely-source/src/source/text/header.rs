@@ -81,9 +81,23 @@ pub fn find(all: &[Row], reading: &Reading, separated: bool) -> Heading {
     }
     let data = Vec::from_iter(below.iter().copied().filter(|&row| row != first));
     heading.typed = (0..width).map(|column| holds_values(&data, column)).collect();
+    if heading.named && data.first().is_some_and(|row| is_second_header(row, &heading.typed)) {
+        let cell = filled(data[0]).next().expect("blank rows were left out");
+        heading.notes.push(format!(
+            "the first row, with '{cell:.60}', looks like units or a second header, but is read as data; \
+             remove it, or make it the header with --skip"
+        ));
+    }
     heading.cells = if heading.named { first[..width].to_vec() } else { Row::new() };
     heading.names = unique(first[..width].iter().map(|cell| if heading.named { trimmed(cell) } else { "" }));
     heading
+}
+
+/// Whether a row has only words where the others have numbers or dates.
+fn is_second_header(row: &Row, typed: &[bool]) -> bool {
+    let cells = Vec::from_iter(row.iter().zip(typed).filter(|(_, is_typed)| **is_typed).map(|own| trimmed(own.0)));
+    let is_word = |cell: &&str| !cell.is_empty() && !super::evidence::looks_like_null(cell);
+    cells.len() > 1 && !cells.iter().any(|cell| is_value(cell)) && cells.iter().any(is_word)
 }
 
 /// A first row is data if it has numbers or dates exactly where the other rows do, unless those are years in a row.

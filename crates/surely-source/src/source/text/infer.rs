@@ -11,8 +11,9 @@ use surely_solve::Control;
 
 use super::cells::Cells;
 use super::convert::{Cleaning, Notation, convert, survey};
-use super::evidence::{Evidence, Example, Size};
+use super::evidence::{Evidence, Size};
 use super::file::Text;
+use super::findings::Findings;
 use super::notation::notation;
 use crate::column::{Column, joined};
 use crate::source::reading::{Kind, Reading};
@@ -95,7 +96,8 @@ impl Reader<'_> {
     fn finish(&self, request: &Request, surveys: Vec<Surveyed>) -> Result<Inferred> {
         let (name, evidence) = (request.name, Vec::from_iter(surveys.iter().map(|survey| &survey.evidence)));
         let likely = self.likely_kind(&evidence, request.is_key);
-        let null_like = self.first(&evidence, |e| &e.null_like);
+        let findings = Findings { files: self.files, evidence: &evidence, reading: self.reading };
+        let null_like = findings.first(|e| &e.null_like);
         let kind = request.kind.or(null_like.as_ref().map(|_| Kind::Text)).or(likely);
         let mut notations = Vec::new();
         for (&file, evidence) in self.files.iter().zip(&evidence) {
@@ -106,7 +108,7 @@ impl Reader<'_> {
             Some((text, place)) if request.kind.is_none() && likely.is_some_and(|kind| kind != Kind::Text) => Some(
                 format!("{name} is text only because of '{text}' ({place}); if that means NULL, add --null '{text}'"),
             ),
-            _ => self.lost_from_dates(name, &evidence, &data_type),
+            _ => findings.caution(name, &data_type, request.is_key && request.kind != Some(Kind::Float)),
         };
         let irregular = evidence.iter().any(|evidence| evidence.irregular);
         let chunks = self.converted(request, &data_type, &notations, Some(surveys))?;
@@ -115,36 +117,6 @@ impl Reader<'_> {
             return self.as_key(request, inferred, &notations);
         }
         Ok(inferred)
-    }
-
-    /// The first example of some sort in any file, and its place.
-    fn first<'e>(&self, evidence: &[&'e Evidence], sort: fn(&Evidence) -> &Example) -> Option<(&'e str, String)> {
-        evidence.iter().zip(self.files).find_map(|(&evidence, (text, label))| {
-            let (line, value) = sort(evidence).as_ref()?;
-            Some((value.as_str(), format!("{label}, {} {line}", text.unit())))
-        })
-    }
-
-    /// A warning if a column of dates or timestamps does not keep all that its cells say.
-    fn lost_from_dates(&self, name: &str, evidence: &[&Evidence], data_type: &DataType) -> Option<String> {
-        let cut = match data_type {
-            DataType::Timestamp(TimeUnit::Nanosecond, _) => {
-                self.first(evidence, |e| &e.fine[1]).zip(Some("nanosecond"))
-            }
-            DataType::Timestamp(..) => {
-                let unit = "microsecond, as it has a year before 1678 or after 2261";
-                self.first(evidence, |e| &e.fine[0]).zip(Some(unit))
-            }
-            DataType::Date32 => None,
-            _ => return None,
-        };
-        let cut = cut.map(|((text, place), unit)| {
-            format!("{name} is read to the {unit}, which drops digits of '{text}' ({place})")
-        });
-        let zero = self.first(evidence, |e| &e.zero_date).map(|(text, place)| {
-            format!("{name} has the zero date '{text}' ({place}), which is read as NULL; --null '{text}' says so")
-        });
-        cut.into_iter().chain(zero).reduce(|cut, zero| format!("{cut}; {zero}"))
     }
 
     /// Two spellings of a key stay two keys, unless they are only the notations of two files.

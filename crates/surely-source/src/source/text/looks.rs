@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::dates;
-use super::evidence::{Evidence, boolean, looks_like_null};
+use super::evidence::{Evidence, boolean};
 use crate::numbers;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,11 +96,6 @@ impl Look {
 /// Whether two texts differ only in their digits.
 pub fn is_written_alike(a: &str, b: &str) -> bool {
     a.len() == b.len() && a.bytes().zip(b.bytes()).all(|(a, b)| a == b || (a.is_ascii_digit() && b.is_ascii_digit()))
-}
-
-/// Whether it is one of the usual spellings of NULL.
-pub fn is_null(text: &str) -> bool {
-    looks_like_null(text)
 }
 
 /// Whether a number is written as an identifier is, as `007`.

@@ -7,6 +7,7 @@ mod convert;
 mod dates;
 mod evidence;
 mod file;
+mod findings;
 pub mod footer;
 mod grid;
 pub mod header;
@@ -15,6 +16,7 @@ pub mod looks;
 mod notation;
 
 pub use cells::{Aside, Cells, Extent, Origin, trimmed};
+pub use evidence::looks_like_null;
 pub use file::Text;
 pub use grid::Grid;
 pub use infer::{Inferred, Request, infer};
