@@ -17,6 +17,7 @@ mod numeric_text;
 mod provider;
 mod spellings;
 mod temporal;
+mod truths;
 mod type_names;
 mod typing;
 mod written;

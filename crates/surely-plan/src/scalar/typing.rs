@@ -159,6 +159,8 @@ fn logic(BinaryExpr { left, op, right }: BinaryExpr) -> Expr {
 
 /// Brings the two sides of an operator to types on which DataFusion does what SQL users expect.
 fn operands(BinaryExpr { left, op, right }: BinaryExpr, plan: &Plan) -> Result<Expr> {
+    let left = super::truths::read(left, op, &right, plan)?;
+    let right = super::truths::read(right, op, &left, plan)?;
     if op == Operator::BitwiseXor {
         return Err(Error::refused("the operator ^", "engines disagree on its meaning; for a power, use power()"));
     }
