@@ -61,10 +61,11 @@ impl Content {
 
     /// The format that the first bytes announce. Text is left to the file's name.
     pub fn announced(&self) -> Option<FileFormat> {
-        let marks: [(&[u8], FileFormat); 5] = [
+        let marks: [(&[u8], FileFormat); 6] = [
             (b"ARROW1\0", FileFormat::Arrow),
             (b"\xff\xff\xff\xff", FileFormat::Arrow),
-            (b"PK\x03\x04", FileFormat::Xlsx),
+            (b"PK\x03\x04", FileFormat::Workbook),
+            (b"\xd0\xcf\x11\xe0", FileFormat::Workbook),
             (b"SQLite format 3\0", FileFormat::Sqlite),
             (b"PAR1\x15", FileFormat::Parquet),
         ];

@@ -4,24 +4,36 @@ use std::path::Path;
 
 use super::reading::FileFormat;
 
-/// A file's name without its endings, and the format that they announce.
-pub(super) fn stem_and_format(path: &Path) -> (String, Option<FileFormat>) {
+fn has(ending: &str, endings: &str) -> bool {
+    endings.split(' ').any(|other| other.eq_ignore_ascii_case(ending))
+}
+
+/// A file's name and its ending, without any for compression.
+fn split(path: &Path) -> (String, String) {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let has = |ending: &str, endings: &str| endings.split(' ').any(|other| other.eq_ignore_ascii_case(ending));
     let name =
         name.rsplit_once('.').filter(|(_, ending)| has(ending, "gz gzip zst zstd")).map_or(&name[..], |split| split.0);
-    let Some((stem, ending)) = name.rsplit_once('.').filter(|split| !split.0.is_empty()) else {
-        return (name.into(), None);
-    };
+    let (stem, ending) = name.rsplit_once('.').filter(|split| !split.0.is_empty()).unwrap_or((name, ""));
+    (stem.into(), ending.to_lowercase())
+}
+
+/// In lower case, and without any for compression.
+pub fn ending(path: &Path) -> String {
+    split(path).1
+}
+
+/// A file's name without its endings, and the format that they announce.
+pub(super) fn stem_and_format(path: &Path) -> (String, Option<FileFormat>) {
+    let (stem, ending) = split(path);
     let formats = [
         ("csv tsv tab psv", FileFormat::Csv),
         ("json jsonl ndjson", FileFormat::Json),
         ("parquet pq parq", FileFormat::Parquet),
         ("arrow arrows feather ipc", FileFormat::Arrow),
-        ("xlsx xlsm", FileFormat::Xlsx),
+        ("xlsx xlsm xls xlsb ods", FileFormat::Workbook),
         ("sqlite sqlite3 db", FileFormat::Sqlite),
     ];
-    (stem.into(), formats.iter().find(|format| has(ending, format.0)).map(|format| format.1))
+    (stem, formats.iter().find(|format| has(&ending, format.0)).map(|format| format.1))
 }
 
 /// The name of the table in a file.

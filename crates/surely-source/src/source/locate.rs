@@ -8,7 +8,7 @@ use super::file_name::stem_and_format;
 use super::piece::{Found, Piece, Place};
 use super::reading::FileFormat;
 use super::sqlite::Sqlite;
-use super::xlsx;
+use super::workbook;
 use crate::error::Context;
 use crate::{Error, Result};
 
@@ -18,7 +18,7 @@ pub fn tables(location: &str, whole: bool, format: Option<FileFormat>) -> Result
     if location == "-" {
         let content = Content::read(path, "standard input")?;
         return match format.or(content.announced()) {
-            Some(FileFormat::Xlsx) => workbook(content, "stdin", "standard input"),
+            Some(FileFormat::Workbook) => workbook(content, "stdin", "standard input"),
             _ => Ok(vec![Found::new("stdin", "standard input", Place::Bytes(content))]),
         };
     }
@@ -164,7 +164,7 @@ fn file(path: &Path, format: Option<FileFormat>) -> Result<Vec<Found>> {
     }
     let unnamed = || path.is_file().then(|| Content::read(path, &label).ok()?.announced())?;
     match format.or(announced).or_else(unnamed) {
-        Some(FileFormat::Xlsx) => workbook(Content::read(path, &label)?, &stem, &label),
+        Some(FileFormat::Workbook) => workbook(Content::read(path, &label)?, &stem, &label),
         Some(FileFormat::Sqlite) => {
             let database = Arc::new(Sqlite::open(path, &label)?);
             let table = |(name, key): (String, _)| Found {
@@ -182,7 +182,7 @@ fn file(path: &Path, format: Option<FileFormat>) -> Result<Vec<Found>> {
 fn workbook(content: Content, stem: &str, label: &str) -> Result<Vec<Found>> {
     let sheet =
         |name: &String| Found::new(name, &format!("{label}#{name}"), Place::Sheet(content.clone(), name.clone()));
-    Ok(match &xlsx::sheets(&content, label)?[..] {
+    Ok(match &workbook::sheets(&content, label)?[..] {
         [] => return Err(Error::data(format!("{label}: every sheet is empty"))),
         [only] => vec![Found { name: stem.into(), alias: Some(only.clone()), ..sheet(only) }],
         several => several.iter().map(sheet).collect(),

@@ -12,7 +12,7 @@ use super::reading::{FileFormat, Reading};
 use super::sqlite::Sqlite;
 use super::text::Text;
 use super::typed::{Memory, Parquet, Typed};
-use super::{json, xlsx};
+use super::{json, workbook};
 use crate::remote::RemoteTable;
 use crate::{Error, Result};
 
@@ -84,10 +84,10 @@ impl Piece {
             Place::Remote(table) => return Ok((Body::Typed(table.open(reading, control)?), "row")),
             Place::Typed(typed) => return Ok((Body::Typed(typed.clone()), "row")),
             Place::Sheet(content, sheet) => {
-                return Ok((Body::Text(Text::Grid(xlsx::read(content, sheet, label, reading)?)), "row"));
+                return Ok((Body::Text(Text::Grid(workbook::read(content, sheet, label, reading)?)), "row"));
             }
             Place::Sqlite(database, table) => {
-                return Ok((Body::Text(Text::Grid(database.read(table, label, control)?)), "row"));
+                return Ok((Body::Text(Text::Grid(database.read(table, label, reading, control)?)), "row"));
             }
             Place::Bytes(content) => (content.clone(), None),
             Place::File(path) => (Content::read(path, label)?, stem_and_format(path).1),
@@ -104,9 +104,9 @@ impl Piece {
                 FileFormat::Json => (Body::Text(Text::Grid(json::read(content, label, reading, control)?)), "line"),
                 FileFormat::Parquet => (Body::Typed(Arc::new(Parquet::open(content, label)?)), "row"),
                 FileFormat::Arrow => (Body::Typed(Arc::new(Memory::from_ipc(&content, label)?)), "row"),
-                FileFormat::Xlsx | FileFormat::Sqlite => {
+                FileFormat::Workbook | FileFormat::Sqlite => {
                     return Err(Error::data(format!(
-                        "{label}: this is a workbook, archive or database; save it in a file that ends in .xlsx or .sqlite"
+                        "{label}: this is a workbook, archive or database; save it in a file that ends in .xlsx, .xls, .ods or .sqlite"
                     )));
                 }
             },

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use encoding_rs::Encoding;
 
+pub use super::notation::Kind;
+use super::notation::Notation;
 use crate::{Error, Result};
 
 /// How to read the files of a table. Whatever is `None` is worked out from the file.
@@ -23,6 +25,10 @@ pub struct Reading {
     pub nulls: Vec<String>,
     /// By column name, in lower case.
     pub types: BTreeMap<String, Kind>,
+    /// What a schema says of each column, by its name in lower case.
+    pub notations: BTreeMap<String, Notation>,
+    /// The names that a schema gives to the columns of a file without a header.
+    pub names: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +37,7 @@ pub enum FileFormat {
     Json,
     Parquet,
     Arrow,
-    Xlsx,
+    Workbook,
     Sqlite,
 }
 
@@ -51,18 +57,6 @@ pub enum DateOrder {
     DayMonthYear,
     MonthDayYear,
     YearMonthDay,
-}
-
-/// The types that text can be read as.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Text,
-    Integer,
-    Decimal,
-    Float,
-    Boolean,
-    Date,
-    Timestamp,
 }
 
 /// Looks a word up, or names the words there are.
@@ -88,7 +82,10 @@ impl Reading {
                     ("json", Json),
                     ("parquet", Parquet),
                     ("arrow", Arrow),
-                    ("xlsx", Xlsx),
+                    ("xlsx", Workbook),
+                    ("xls", Workbook),
+                    ("xlsb", Workbook),
+                    ("ods", Workbook),
                     ("sqlite", Sqlite),
                 ];
                 self.format = Some(one_of(option, value, &formats)?);
@@ -144,7 +141,7 @@ impl Reading {
                     ("date", Date),
                     ("timestamp", Timestamp),
                 ];
-                self.types.insert(column.to_lowercase(), one_of("a type", kind, &kinds)?);
+                self.types.insert(column.trim().to_lowercase(), one_of("a type", kind.trim(), &kinds)?);
             }
             _ => {
                 let known = [
@@ -171,6 +168,35 @@ impl Reading {
         Ok(())
     }
 
+    /// The options that are set, but for the types.
+    pub fn given(&self) -> impl Iterator<Item = &'static str> {
+        let options = [
+            ("format", self.format.is_some()),
+            ("encoding", self.encoding.is_some()),
+            ("separator", self.separator.is_some()),
+            ("quoting", self.quoting.is_some()),
+            ("header", self.header.is_some()),
+            ("skip", self.skip.is_some()),
+            ("footer", self.footer.is_some()),
+            ("trim", self.trim.is_some()),
+            ("decimal", self.decimal_comma.is_some()),
+            ("date_order", self.date_order.is_some()),
+            ("null", !self.nulls.is_empty()),
+        ];
+        options.into_iter().filter_map(|(option, is_set)| is_set.then_some(option))
+    }
+
+    /// What is left of a column's notation where the options have had their say.
+    pub fn notation(&self, column: &str) -> Option<Notation> {
+        let mut notation = self.notations.get(&column.to_lowercase())?.clone();
+        notation.kind = self.types.get(&column.to_lowercase()).copied().or(notation.kind);
+        if self.decimal_comma.is_some() {
+            (notation.decimal_mark, notation.group_mark) = (None, None);
+        }
+        notation.format = notation.format.filter(|_| self.date_order.is_none());
+        Some(notation)
+    }
+
     /// These options, with the gaps filled from `weaker`.
     pub fn or(self, weaker: &Reading) -> Reading {
         Reading {
@@ -186,6 +212,8 @@ impl Reading {
             date_order: self.date_order.or(weaker.date_order),
             nulls: if self.nulls.is_empty() { weaker.nulls.clone() } else { self.nulls },
             types: weaker.types.clone().into_iter().chain(self.types).collect(),
+            notations: weaker.notations.clone().into_iter().chain(self.notations).collect(),
+            names: if self.names.is_empty() { weaker.names.clone() } else { self.names },
         }
     }
 }

@@ -13,6 +13,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use surely_solve::Control;
 
 use super::bytes::Content;
+use super::meaning::marks;
 use crate::error::{Context, guarded};
 use crate::foreign::Foreign;
 use crate::remote::Stored;
@@ -44,6 +45,11 @@ pub trait Typed: Send + Sync {
     /// The arrays may be in a more compact type than the schema's.
     fn read(&self, partition: usize, columns: &[usize], sink: Sink) -> Result<()>;
 
+    /// The same rows with one column decoded as another type, if the format has a way to.
+    fn with_type(&self, _column: usize, _data_type: DataType) -> Option<Box<dyn Typed>> {
+        None
+    }
+
     /// For a table in a database, how that knows it.
     fn stored(&self) -> Option<&Stored> {
         None
@@ -73,7 +79,10 @@ impl Memory {
                 true => Box::new(FileReader::try_new(bytes, None).at(&place)?),
                 false => Box::new(StreamReader::try_new(bytes, None).at(&place)?),
             };
-            Ok(Memory::new(reader.schema(), &reader.collect::<std::result::Result<Vec<_>, _>>().at(&place)?))
+            Ok(Memory::new(
+                marks::of_arrow(&reader.schema()),
+                &reader.collect::<std::result::Result<Vec<_>, _>>().at(&place)?,
+            ))
         })
     }
 }
@@ -93,10 +102,13 @@ impl Typed for Memory {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Parquet {
     content: Content,
     label: String,
     metadata: ArrowReaderMetadata,
+    /// The types that are read, with the marks of what they mean.
+    schema: SchemaRef,
 }
 
 impl Parquet {
@@ -119,7 +131,7 @@ impl Parquet {
                 {
                     DataType::Decimal64(precision, scale)
                 }
-                _ => field.data_type().clone(),
+                _ => marks::without_wrapping(field.data_type(), root, leaves),
             };
             field.as_ref().clone().with_data_type(compact)
         });
@@ -128,8 +140,10 @@ impl Parquet {
                 label,
                 || Ok(ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(Vec::from_iter(fields))))),
             )?;
-        let metadata = ArrowReaderMetadata::try_new(declared.metadata().clone(), options).unwrap_or(declared);
-        Ok(Parquet { content, label: label.into(), metadata })
+        let metadata =
+            ArrowReaderMetadata::try_new(declared.metadata().clone(), options).unwrap_or_else(|_| declared.clone());
+        let schema = marks::of_parquet(metadata.schema(), declared.schema(), leaves);
+        Ok(Parquet { content, label: label.into(), metadata, schema })
     }
 }
 
@@ -144,7 +158,15 @@ fn is_dictionary(chunk: &ColumnChunkMetaData, rows: i64) -> bool {
 
 impl Typed for Parquet {
     fn schema(&self) -> SchemaRef {
-        self.metadata.schema().clone()
+        self.schema.clone()
+    }
+
+    fn with_type(&self, column: usize, data_type: DataType) -> Option<Box<dyn Typed>> {
+        let mut fields = self.metadata.schema().fields().to_vec();
+        fields[column] = Arc::new(fields[column].as_ref().clone().with_data_type(data_type));
+        let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
+        let metadata = ArrowReaderMetadata::try_new(self.metadata.metadata().clone(), options).ok()?;
+        Some(Box::new(Parquet { schema: metadata.schema().clone(), metadata, ..self.clone() }))
     }
 
     fn partitions(&self, _: &Control) -> Result<Vec<usize>> {

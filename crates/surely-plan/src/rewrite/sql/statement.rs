@@ -72,6 +72,10 @@ impl<'a> Statement<'a> {
     /// A column of a table or of one of its steps. What the engine stores in a type that we lack is read as text.
     pub(super) fn column(&self, alias: &str, table: &Declared, column: usize) -> Result<String> {
         let name = format!("{alias}.{}", self.dialect.identifier(table.exported_name(column)?)?);
+        if table.table.as_ref().is_some_and(|table| table.is_converted(column)) {
+            let construct = format!("--type for {}.{} inside its database", table.name, table.column_name(column));
+            return Err(surely_source::Error::refused(construct, "CAST it in the query, or use query with --data"));
+        }
         let stored = table.table.as_ref().and_then(|table| table.remote());
         Ok(stored.map_or(name.clone(), |stored| stored.columns[column].read(self.dialect, &name)))
     }

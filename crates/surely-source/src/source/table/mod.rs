@@ -2,6 +2,7 @@
 //!
 //! A column is typed and parsed when it is first needed. Rows are numbered across the files, in order.
 
+mod converting;
 mod opened;
 mod parts;
 mod rows;

@@ -9,6 +9,7 @@ use surely_solve::columns::Lists;
 use super::parts::{Field, Part, Supply};
 use crate::error::Context;
 use crate::remote::Stored;
+use crate::source::meaning::marks::other_view;
 use crate::source::piece::{Body, Piece};
 use crate::source::reading::Reading;
 use crate::source::typed::Memory;
@@ -42,7 +43,9 @@ impl Table {
             let own: Vec<String> = match &body {
                 Body::Text(text) => {
                     notes.extend(text.notes().iter().map(|note| format!("{}: {note}", piece.label)));
-                    text.names().to_vec()
+                    let given = reading.names.iter().filter(|_| reading.header == Some(false)).cloned();
+                    let names = Vec::from_iter(given.take(text.names().len()));
+                    [&names, &text.names()[names.len()..]].concat()
                 }
                 Body::Typed(typed) => names::unique(typed.schema().fields().iter().map(|field| field.name().as_str())),
             };
@@ -120,7 +123,7 @@ impl Table {
         use rayon::prelude::*;
         for part in &mut self.parts {
             let Body::Typed(typed) = &part.body else { continue };
-            if typed.stored().is_some() {
+            if typed.stored().is_some() || typed.schema().fields().iter().any(|field| other_view(field).is_some()) {
                 continue;
             }
             let (schema, all) = (typed.schema(), Vec::from_iter(0..typed.schema().fields().len()));

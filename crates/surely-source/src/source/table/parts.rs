@@ -34,6 +34,6 @@ pub struct Field {
     pub foreign: Option<Foreign>,
     /// Whether some part stores it as a dictionary.
     pub has_dictionaries: bool,
-    /// For each part that is text, its chunks.
+    /// For each part, its chunks, unless it is read as it is stored.
     pub(super) chunks: Vec<Vec<ArrayRef>>,
 }

@@ -4,17 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, StringViewArray, new_null_array};
-use arrow::datatypes::DataType;
 use surely_solve::Control;
 
 use super::opened::Table;
 use super::parts::{Field, Part, Supply};
-use crate::column::cast;
+use crate::column::{cast, pick};
 use crate::error::Context;
 use crate::source::piece::Body;
 use crate::source::text::Extent;
 use crate::source::typed::Sink;
-use crate::{Result, limits, types};
+use crate::{Result, limits};
 
 /// Consecutive rows that can be read apart from the others.
 pub struct Partition<'a> {
@@ -85,8 +84,10 @@ impl Table {
     /// Passes on the rows of a partition, in arrays that cast to the fields' types without loss.
     pub fn read(&self, partition: &Partition, fields: &[Arc<Field>], sink: Sink) -> Result<()> {
         let part = &self.parts[partition.part];
-        let position = |field: &Arc<Field>| {
-            if let Supply::Position(position) = part.columns[field.index] { Some(position) } else { None }
+        let chunks = |field: &Field| field.chunks.get(partition.part).map_or(0, Vec::len);
+        let position = |field: &Arc<Field>| match part.columns[field.index] {
+            Supply::Position(position) if chunks(field) == 0 => Some(position),
+            _ => None,
         };
         let mut done = 0;
         let mut complete = |stored: Vec<ArrayRef>, rows: usize| {
@@ -95,9 +96,10 @@ impl Table {
                 |text: &str| Arc::new(StringViewArray::from_iter_values(std::iter::repeat_n(text, rows))) as ArrayRef;
             done += rows;
             let arrays = fields.iter().map(|field| match &part.columns[field.index] {
-                Supply::Position(_) => Ok(stored.next().expect("each stored field was read")),
-                Supply::Constant(value) if types::of_constant(value) != DataType::Null => {
-                    cast(&repeated(value), &field.data_type)
+                Supply::Position(_) if chunks(field) == 0 => Ok(stored.next().expect("each stored field was read")),
+                Supply::Position(_) => Ok(field.chunks[partition.part][partition.number].slice(offsets.start, rows)),
+                Supply::Constant(_) if chunks(field) > 0 => {
+                    pick(&cast(&field.chunks[partition.part][0], &field.data_type)?, &vec![0; rows])
                 }
                 Supply::File => Ok(repeated(&part.label)),
                 Supply::Line => {
@@ -111,13 +113,7 @@ impl Table {
         let positions: Vec<usize> = fields.iter().filter_map(position).collect();
         match &part.body {
             Body::Typed(typed) if !positions.is_empty() => typed.read(partition.number, &positions, &mut complete),
-            _ => {
-                let stored = fields.iter().filter(|field| position(field).is_some());
-                complete(
-                    stored.map(|field| field.chunks[partition.part][partition.number].clone()).collect(),
-                    partition.rows,
-                )
-            }
+            _ => complete(Vec::new(), partition.rows),
         }
     }
 

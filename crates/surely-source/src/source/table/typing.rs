@@ -10,7 +10,7 @@ use super::parts::{Field, Part, Supply};
 use crate::foreign::Foreign;
 use crate::source::piece::Body;
 use crate::source::text::{self, Request};
-use crate::types::{self, logical_type, type_name};
+use crate::types::{self, type_name};
 use crate::{Error, Result};
 
 impl Table {
@@ -34,7 +34,7 @@ impl Table {
             let position =
                 |part: &Part| if let Supply::Position(position) = part.columns[column] { Some(position) } else { None };
             let name = &self.columns[column];
-            let kind = self.reading.types.get(&name.to_lowercase()).copied();
+            let kind = self.first_kind(column);
             Request { name, positions: texts.clone().map(|(part, _)| position(part)).collect(), is_key, kind }
         });
         if !new.is_empty() {
@@ -58,37 +58,40 @@ impl Table {
 
     /// Finds the type that holds the column's values from every part.
     fn field(&self, index: usize, is_key: bool, inferred: text::Inferred, control: &Control) -> Result<Field> {
-        let (name, mut data_type) = (&self.columns[index], inferred.data_type);
+        let inferred = self.collated(index, is_key, self.in_notation(index, inferred, control)?)?;
+        let (name, mut data_type, mut note) = (&self.columns[index], inferred.data_type, inferred.note);
         let mut inferred_chunks = inferred.chunks.into_iter();
         let (mut chunks, mut has_dictionaries, mut foreign) = (Vec::new(), false, None);
-        for part in &self.parts {
+        for (number, part) in self.parts.iter().enumerate() {
             chunks.push(if matches!(part.body, Body::Text(_)) {
                 inferred_chunks.next().expect("each part that is text has its chunks")
             } else {
                 Vec::new()
             });
-            let own = match (&part.columns[index], &part.body) {
+            let supplied = match (&part.columns[index], &part.body) {
                 (Supply::Missing, _) if is_key => {
                     return Err(Error::data(format!("{} lacks the key column {name}", part.label)));
                 }
-                (Supply::Position(position), Body::Typed(typed)) => {
-                    foreign = typed.settle(*position, control)?.or(foreign);
-                    let stored = typed.schema().field(*position).data_type().clone();
-                    has_dictionaries |= matches!(stored, DataType::Dictionary(..));
-                    logical_type(&stored)
+                (&Supply::Position(position), Body::Typed(typed)) => {
+                    foreign =
+                        typed.settle(position, control)?.or(foreign).filter(|_| self.wanted_kind(index).is_none());
+                    has_dictionaries |= matches!(typed.schema().field(position).data_type(), DataType::Dictionary(..));
+                    self.of_typed(&part.label, (&**typed, position), index, control)?
                 }
-                (Supply::Constant(value), _) => types::of_constant(value),
+                (Supply::Constant(value), _) => self.of_constant(&part.label, value, index, control)?,
                 _ => continue,
             };
+            let own = supplied.data_type;
+            (chunks[number], note) = (supplied.chunks, note.or(supplied.note));
             data_type = types::merged(&data_type, &own).ok_or_else(|| {
                 let (own, other) = (type_name(&own), type_name(&data_type));
                 let error = Error::data(format!(
                     "{}: the column {name} is {own} here, but {other} in another file of {}",
                     part.label, self.name
                 ));
-                error.hint(format!("convert one of them or, if one is a text file, use --type '{name}=TYPE'"))
+                error.hint(format!("give them one type with --type '{name}=TYPE'"))
             })?;
         }
-        Ok(Field { index, data_type, note: inferred.note, foreign, has_dictionaries, chunks })
+        Ok(Field { index, data_type, note, foreign, has_dictionaries, chunks })
     }
 }

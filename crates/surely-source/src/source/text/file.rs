@@ -69,6 +69,11 @@ impl Text {
         }
     }
 
+    /// Whether all the cells of a column are as someone wrote them, and so may be in any notation.
+    pub fn is_written(&self, column: usize) -> bool {
+        !matches!(self, Text::Grid(grid) if grid.has_values(column))
+    }
+
     /// The chunks.
     pub fn extents(&self, control: &Control) -> Result<&[Extent]> {
         match self {

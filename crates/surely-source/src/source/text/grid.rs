@@ -1,5 +1,7 @@
 //! The cells of a sheet, a JSON file or a SQLite table.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 
 use super::cells::{ABSENT, Aside, Cells, Extent, Origin};
@@ -19,6 +21,8 @@ struct Origins {
     others: Origin,
     /// The first few different cells that it does, with their lines. `--null` may leave none.
     texts: Vec<(usize, String)>,
+    /// Whether the source stores some cell as a number, a date or a Boolean.
+    has_values: bool,
 }
 
 impl Origins {
@@ -31,6 +35,13 @@ impl Origins {
     fn all(&self, nulls: &[String]) -> Origin {
         self.first_text(nulls).map_or(self.others, |_| Origin::Text)
     }
+}
+
+/// What a source has to say of one of its columns.
+pub struct Remark {
+    pub note: String,
+    /// Gives the same for all the texts that the source takes for one value.
+    pub fold: Option<fn(&str) -> String>,
 }
 
 /// Cells in memory, for the formats that are read in one go.
@@ -46,6 +57,8 @@ pub struct Grid {
     pub asides: Vec<(usize, Aside)>,
     origins: Vec<Origins>,
     chunks: Vec<Vec<ColumnText>>,
+    /// By the positions of their columns.
+    pub remarks: BTreeMap<usize, Remark>,
     pub(super) extents: Vec<Extent>,
     bytes: usize,
 }
@@ -68,12 +81,13 @@ impl Grid {
         let (chunk, extent) = self.chunks.last_mut().zip(self.extents.last()).expect("a row was started");
         chunk.resize_with(chunk.len().max(column + 1), ColumnText::default);
         self.origins.resize_with(self.origins.len().max(column + 1), Origins::default);
-        let Origins { others, texts } = &mut self.origins[column];
+        let Origins { others, texts, has_values } = &mut self.origins[column];
         if origin != Origin::Text {
             *others = origin.max(*others);
         } else if texts.len() < Origins::TEXTS && texts.iter().all(|known| known.1 != text) {
             texts.push((extent.line(extent.rows - 1), text.into()));
         }
+        *has_values |= origin < Origin::Written;
         let stored = &mut chunk[column];
         stored.spans.resize(extent.rows - 1, ABSENT);
         stored.spans.push((stored.text.len() as u32, (stored.text.len() + text.len()) as u32));
@@ -85,6 +99,10 @@ impl Grid {
     /// The first cell of a column that the source calls text, and its line.
     pub fn first_text(&self, column: usize, nulls: &[String]) -> Option<&(usize, String)> {
         self.origins.get(column)?.first_text(nulls)
+    }
+
+    pub(super) fn has_values(&self, column: usize) -> bool {
+        self.origins.get(column).is_some_and(|origins| origins.has_values)
     }
 
     /// Up to so many of the last rows.

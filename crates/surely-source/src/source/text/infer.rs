@@ -100,8 +100,9 @@ impl Reader<'_> {
         let null_like = findings.first(|e| &e.null_like);
         let kind = request.kind.or(null_like.as_ref().map(|_| Kind::Text)).or(likely);
         let mut notations = Vec::new();
-        for (&file, evidence) in self.files.iter().zip(&evidence) {
-            notations.push(notation(file, evidence, kind, name, self.reading)?);
+        for ((&file, evidence), position) in self.files.iter().zip(&evidence).zip(&request.positions) {
+            let is_written = position.is_some_and(|position| file.0.is_written(position));
+            notations.push(notation(file, evidence, is_written, kind, name, self.reading)?);
         }
         let data_type = data_type(kind, &evidence, &notations, request.kind.is_some());
         let note = match null_like {

@@ -18,5 +18,5 @@ mod notation;
 pub use cells::{Aside, Cells, Extent, Origin, trimmed};
 pub use evidence::looks_like_null;
 pub use file::Text;
-pub use grid::Grid;
+pub use grid::{Grid, Remark};
 pub use infer::{Inferred, Request, infer};

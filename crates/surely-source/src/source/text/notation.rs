@@ -10,6 +10,7 @@ use crate::{Error, Result};
 pub(super) fn notation(
     (text, label): (&Text, &str),
     evidence: &Evidence,
+    is_written: bool,
     kind: Option<Kind>,
     column: &str,
     reading: &Reading,
@@ -30,7 +31,7 @@ pub(super) fn notation(
         Some(Kind::Integer | Kind::Decimal | Kind::Float) => {
             match (reading.decimal_comma, &evidence.two_numbers) {
                 // The cells of a workbook or JSON file that are numbers have no notation to override.
-                (Some(comma), _) if separator.is_some() || evidence.has_comma => notation.decimal_comma = comma,
+                (Some(comma), _) if is_written || evidence.has_comma => notation.decimal_comma = comma,
                 (None, Some(example))
                     if evidence.numbers.iter().all(Option::is_some)
                         && (evidence.has_comma || separator == Some(Some(b';'))) =>
