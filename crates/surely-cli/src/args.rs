@@ -270,7 +270,7 @@ pub struct Setup {
     /// In each block keep only the top-ranked rows, by columns, expressions, _file or _line
     #[arg(long, value_name = "TABLE=COL DESC[, …]", value_parser = assignment)]
     pub prefer: Vec<(String, String)>,
-    /// Keys from surely.toml, SQL DDL, datapackage.json or dbt's schema.yml
+    /// Keys from surely.toml, SQL DDL, datapackage.json, or dbt's schema.yml, manifest.json or project folder
     #[arg(long, value_name = "FILE")]
     pub schema: Vec<PathBuf>,
     /// Whether rows with a NULL in the key can be rivals [default: distinct]
@@ -288,7 +288,7 @@ pub struct Setup {
     /// One character, tab, or none for a single column
     #[arg(long, value_name = "[TABLE=]CHAR", help_heading = "Reading text")]
     pub separator: Vec<String>,
-    /// Such as windows-1252 or utf-16le
+    /// Such as windows-1252 or utf-16le; without a table, also for schemas and queries that are not Unicode
     #[arg(long, value_name = "[TABLE=]NAME", help_heading = "Reading text")]
     pub encoding: Vec<String>,
     /// Whether the first line names the columns
@@ -312,7 +312,7 @@ pub struct Setup {
     /// Whether double quotes enclose values, and whether a backslash escapes
     #[arg(long, value_name = "[TABLE=]yes|no|backslash", help_heading = "Reading text")]
     pub quoting: Vec<String>,
-    /// csv, json, parquet, arrow, xlsx or sqlite, whatever the file is called
+    /// csv, json, parquet, arrow, xlsx, xls, xlsb, ods or sqlite, whatever the file is called
     #[arg(long, value_name = "[TABLE=]FORMAT", help_heading = "Reading text")]
     pub input_format: Vec<String>,
     /// The number of threads [default: one for each core]

@@ -18,7 +18,7 @@ fn by_ending<T: ValueEnum>(path: Option<&Path>) -> Option<T> {
 }
 
 impl Output {
-    fn format(&self) -> Format {
+    pub fn format(&self) -> Format {
         let is_terminal = self.output.is_none() && std::io::stdout().is_terminal();
         self.format.or(by_ending(self.output.as_deref())).unwrap_or(if is_terminal {
             Format::Table
@@ -91,6 +91,7 @@ pub fn query(session: &Session, text: &str, options: &Options, output: &Output, 
 pub fn classify(args: &args::ClassifyArgs) -> Result<Status> {
     let (text, session, path) = (args.text.read(&args.setup)?, args.setup.session()?, args.output.as_deref());
     let classification = session.classify(&text)?;
+    terminal::warnings(&session.idle_declarations(&text)?);
     let graph = if matches!(args.graph, args::Graph::Markov) { Graph::Markov } else { Graph::Attack };
     let text = match args.format.or(by_ending(path)).unwrap_or(ClassFormat::Text) {
         ClassFormat::Text | ClassFormat::Json if graph == Graph::Markov => {
@@ -183,6 +184,7 @@ pub fn generate(args: &args::GenerateArgs) -> Result<Status> {
         _ => Problem::Forest { size, seed },
     };
     let generated = session.generate(&text, &problem)?;
+    terminal::warnings(&session.idle_declarations(&text)?);
     let writers = Vec::from_iter(
         generated.files.iter().map(|(_, text)| move |out: &mut dyn std::io::Write| Ok(out.write_all(text.as_bytes())?)),
     );

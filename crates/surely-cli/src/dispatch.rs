@@ -6,9 +6,10 @@ use surely::{ConflictOptions, Options};
 
 use crate::args::{self, Command};
 use crate::failure::{Result, Status};
-use crate::{commands, shell};
+use crate::{commands, idle, shell, terminal};
 
 pub fn run(command: Command) -> Result<Status> {
+    terminal::warnings(&idle::warnings(&command));
     match command {
         Command::Query(args) => {
             let (text, started) = (args.text.read(&args.setup)?, Instant::now());

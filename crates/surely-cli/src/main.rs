@@ -5,6 +5,7 @@ mod commands;
 mod dispatch;
 mod failure;
 mod files;
+mod idle;
 mod memory;
 mod progress;
 mod setup;

@@ -6,7 +6,7 @@ use std::path::Path;
 use surely::Session;
 
 use crate::args::{Setup, Text};
-use crate::failure::{Failure, Result, Status};
+use crate::failure::{Failure, Result};
 use crate::watch;
 
 /// More than the library takes, so that it is the one to refuse.
@@ -25,14 +25,9 @@ fn named(source: &str) -> (Option<&str>, &str) {
 }
 
 impl Setup {
-    /// The session, watched for Ctrl-C, progress and memory.
-    pub fn session(&self) -> Result<Session> {
-        let mut session = Session::new();
-        watch::start(session.monitor(), self.memory_limit);
-        if let Some(threads) = self.threads {
-            session.set_threads(threads.get())?;
-        }
-        let reading = [
+    /// The options that take `[TABLE=]VALUE`, by their names in `surely.toml`.
+    pub fn reading(&self) -> Vec<(&'static str, &Vec<String>)> {
+        vec![
             ("separator", &self.separator),
             ("encoding", &self.encoding),
             ("header", &self.header),
@@ -43,7 +38,17 @@ impl Setup {
             ("trim", &self.trim),
             ("quoting", &self.quoting),
             ("format", &self.input_format),
-        ];
+        ]
+    }
+
+    /// The session, watched for Ctrl-C, progress and memory.
+    pub fn session(&self) -> Result<Session> {
+        let mut session = Session::new();
+        watch::start(session.monitor(), self.memory_limit);
+        if let Some(threads) = self.threads {
+            session.set_threads(threads.get())?;
+        }
+        let reading = self.reading();
         for (option, value) in
             reading.iter().flat_map(|(option, values)| values.iter().map(move |value| (option, value)))
         {
@@ -76,9 +81,9 @@ impl Setup {
         self.consistent.iter().for_each(|table| session.set_consistent(table));
         self.prefer.iter().for_each(|(table, order)| session.set_preference(table, order));
         for value in &self.types {
-            let is_table =
-                |(table, _): &(&str, &str)| session.table_names().iter().any(|name| name.eq_ignore_ascii_case(table));
-            match value.split_once('.').filter(is_table) {
+            // Names of tables and of columns may both have dots.
+            let mut splits = value.rmatch_indices('.').map(|(at, _)| (&value[..at], &value[at + 1..]));
+            match splits.find(|(table, _)| session.has_table(table)) {
                 Some((table, value)) => session.set_option(Some(table), "type", value)?,
                 None => session.set_option(None, "type", value)?,
             }
@@ -101,19 +106,8 @@ impl Text {
             }
             (text, _) => return Ok(text.expect("the arguments require a query or a file").into()),
         }
-        let utf16 = |pairs: &[u8], unit: fn([u8; 2]) -> u16| {
-            String::from_utf16(&Vec::from_iter(pairs.as_chunks().0.iter().copied().map(unit))).ok()
-        };
-        let text = match &bytes[..] {
-            [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-            [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-            _ => String::from_utf8(bytes).ok(),
-        };
-        let text =
-            text.ok_or_else(|| Failure(Status::Failed, "the query is not in UTF-8 or UTF-16: save it as UTF-8".into()));
-        Ok(text
-            .map_err(|failure| failure.within(self.file.as_deref().unwrap_or(Path::new("standard input"))))?
-            .replace("\r\n", "\n")
-            .replace('\r', "\n"))
+        let label = self.file.as_deref().unwrap_or(Path::new("standard input")).display().to_string();
+        let encoding = setup.encoding.iter().rfind(|value| !value.contains('='));
+        Ok(surely::decode(bytes, encoding.map(String::as_str), &label)?)
     }
 }

@@ -18,7 +18,8 @@ mod source;
 pub mod types;
 pub mod wording;
 
-pub use catalog::{Catalog, Declared, Precedence, QueryDialect, Rank, RankedBy, check_same_table};
+pub use catalog::dbt::manifest;
+pub use catalog::{Catalog, Declared, Precedence, QueryDialect, Rank, RankedBy, check_same_table, decode};
 pub use error::{Context, Error, ErrorKind, Result, counted, nearest};
 pub use source::bytes::read_text;
 pub use source::piece::{Found, Place};

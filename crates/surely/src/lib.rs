@@ -55,6 +55,8 @@ pub use output::{Format, Rows, Style};
 pub use session::{Monitor, Session};
 pub use surely_plan::classify::{Class, Classification, Graph};
 pub use surely_plan::rewrite::Target;
+#[doc(hidden)]
+pub use surely_source::decode;
 pub use surely_source::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use worlds::Effort;

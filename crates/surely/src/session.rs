@@ -129,7 +129,8 @@ impl Session {
         self.catalog.options.set(table, option, value)
     }
 
-    /// Reads declarations from a `surely.toml`, SQL DDL, a `datapackage.json` or a dbt `schema.yml`.
+    /// Reads declarations from a `surely.toml`, SQL DDL, a `datapackage.json`, or dbt's `schema.yml`, `manifest.json` or
+    /// project folder.
     /// A later file wins over an earlier one, and the other methods of the session win over all files.
     pub fn load_schema(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let (control, path) = (self.control(None), path.as_ref());
@@ -155,6 +156,12 @@ impl Session {
     /// The tables' names.
     pub fn table_names(&self) -> Vec<String> {
         self.catalog.names().map(String::from).collect()
+    }
+
+    /// Whether a name is that of a table, in any of its spellings.
+    #[doc(hidden)]
+    pub fn has_table(&self, name: &str) -> bool {
+        self.catalog.resolve(name).is_some()
     }
 
     /// The names of a table's columns.
@@ -213,14 +220,28 @@ impl Session {
                 Some(query) => self.run(query, options.strict_limit, control, |plan| {
                     explain::conflicts_of(plan, &self.resolve(&named)?, options, control)
                 }),
-                None => explain::conflicts(&self.open(&named, control)?, options, control),
+                None => {
+                    let tables = self.open(&named, control)?;
+                    explain::conflicts(&tables, self.catalog.notes(&tables, control), options, control)
+                }
             }
         })
     }
 
     /// What was read of some tables, or of all if none is named.
     pub fn tables(&self, names: &[&str]) -> Result<Tables> {
-        self.work(None, |control| explain::tables(&self.open(names, control)?, control))
+        self.work(None, |control| {
+            let tables = self.open(names, control)?;
+            explain::tables(&tables, self.catalog.notes(&tables, control), control)
+        })
+    }
+
+    /// Of the warnings about a query's tables, those about keys and options that have no effect.
+    #[doc(hidden)]
+    pub fn idle_declarations(&self, query: &str) -> Result<Vec<String>> {
+        self.work(None, |control| {
+            Ok(self.catalog.notes(&self.bind(query, bind::Tables::Optional, control)?.tables, control))
+        })
     }
 
     /// The statement or program whose plain result is a query's certain answers. In a session without tables, a rule needs none.

@@ -27,6 +27,7 @@ pub fn bind(text: &str, catalog: &Catalog, tables: Tables, strict_limit: bool, c
         sql::bind(text, catalog, strict_limit, control)?
     };
     plan.notes.extend(notes(&plan, control)?);
+    plan.notes.extend(catalog.notes(&plan.tables, control));
     Ok(plan)
 }
 

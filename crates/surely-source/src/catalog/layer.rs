@@ -1,22 +1,20 @@
 //! What the options, or one schema file, declare. The catalog lays these over each other.
 
+use super::declaration::{Declaration, Settings};
 use super::query_dialect::QueryDialect;
 use crate::source::reading::{Reading, one_of};
 use crate::{Error, Result};
 
-/// What one authority says about one table.
-#[derive(Clone, Default)]
-pub struct Settings {
-    /// An error if the declarations leave the key in doubt. That matters only if the table is used without one.
-    pub key: Option<Result<Vec<String>>>,
-    pub consistent: Option<bool>,
-    pub prefer: Option<String>,
-    pub reading: Reading,
-}
-
 /// What the options, or one file, say.
 #[derive(Clone, Default)]
 pub struct Layer {
+    /// Empty for the options.
+    pub(super) file: String,
+    /// Whether the file is SQL, whose tables a later script may change.
+    pub(super) is_script: bool,
+    pub(super) declarations: Vec<Declaration>,
+    /// What is wrong with the file as a whole.
+    pub(super) notes: Vec<String>,
     pub(super) reading: Reading,
     pub(super) nulls_match: Option<bool>,
     pub(super) dialect: Option<QueryDialect>,
@@ -44,16 +42,13 @@ impl Layer {
         Ok(())
     }
 
-    /// Records a key from a schema file, where one name may stand for tables of several schemas.
-    pub(super) fn declare(&mut self, table: &str, key: Result<Vec<String>>, file: &str) {
-        let known = &mut self.table(table).key;
-        let doubt = || {
-            Error::data(format!("{file} declares different keys for tables called {table}"))
-                .hint(format!("choose with --key {table}=COLUMN"))
-        };
-        *known = Some(match known.take() {
-            Some(earlier) if earlier.as_ref().ok() != key.as_ref().ok() => Err(doubt()),
-            _ => key,
-        });
+    /// How the user wrote an option.
+    pub(super) fn spelt(&self, option: &str) -> String {
+        match (self.file.as_str(), option) {
+            ("", "format") => "--input-format".into(),
+            ("", _) => format!("--{}", option.replace('_', "-")),
+            (file, "type") => format!("types in {file}"),
+            (file, _) => format!("{option} in {file}"),
+        }
     }
 }

@@ -1,13 +1,17 @@
 //! The tables of a session, and what has been declared about them.
 
 mod datapackage;
-mod dbt;
+pub mod dbt;
 mod ddl;
+mod declaration;
 mod declared;
+mod document;
 mod layer;
+mod notes;
 mod preference;
 mod qualified;
 mod query_dialect;
+mod schema_files;
 mod toml;
 
 use std::path::{Path, PathBuf};
@@ -15,18 +19,19 @@ use std::sync::{Arc, OnceLock};
 
 use surely_solve::Control;
 
-use crate::source::piece::{Found, Place};
+use crate::source::locate;
+use crate::source::piece::Found;
 use crate::source::reading::Reading;
 use crate::source::table::Table;
-use crate::source::{bytes, locate};
 use crate::{Error, Result, names, remote};
+use declaration::Settings;
 pub use declared::Declared;
-use layer::{Layer, Settings};
+pub use document::decode;
+use layer::Layer;
 use preference::ranks;
 pub use preference::{Rank, RankedBy};
 pub use qualified::check_same_table;
 pub use query_dialect::QueryDialect;
-use toml::Reference;
 
 /// Sources of one name are merged, except that `surely.toml` overrides a folder and a named source overrides it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,6 +54,7 @@ pub struct Catalog {
     /// The last one wins.
     files: Vec<Layer>,
     schemas: Vec<PathBuf>,
+    scripts: ddl::Scripts,
     pub keep_in_memory: bool,
 }
 
@@ -96,40 +102,10 @@ impl Catalog {
         self.entries.push(Entry { found, precedence, opened: OnceLock::new() });
     }
 
-    /// Reads keys and more from a file, by its ending.
-    pub fn load(&mut self, path: &Path, control: &Control) -> Result<()> {
-        let (text, file) = (bytes::read_text(path)?, path.display().to_string());
-        let mut layer = Layer::default();
-        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
-            "toml" => layer = toml::read(&text, path, &mut |reference| self.follow(reference, control))?,
-            "sql" | "ddl" => ddl::read(&text, &file, &mut layer)?,
-            "json" => datapackage::read(&text, path, &mut layer)?,
-            "yml" | "yaml" => dbt::read(&text, &file, &mut layer)?,
-            _ => return Err(Error::usage(format!("{file}: a schema file ends in .toml, .sql, .json or .yml"))),
-        }
-        self.files.push(layer);
-        self.schemas.push(path.into());
-        self.reset();
-        Ok(())
-    }
-
-    /// Takes in what a `surely.toml` refers to.
-    fn follow(&mut self, reference: Reference, control: &Control) -> Result<()> {
-        let (table, location) = match reference {
-            Reference::Schema(path) => return self.load(path, control),
-            Reference::Data { table, location } => (table, location),
-        };
-        match (self.add_source(table, location, Precedence::InSchema, control), table) {
-            // An option may yet replace this source.
-            (Err(error), Some(table)) => self.add(Found::new(table, table, Place::Broken(error)), Precedence::InSchema),
-            (result, _) => result?,
-        }
-        Ok(())
-    }
-
     /// The same declarations, for the tables of an engine.
     pub fn over(&self, tables: Vec<Found>) -> Catalog {
-        let mut catalog = Catalog { options: self.options.clone(), files: self.files.clone(), ..Catalog::default() };
+        let (options, files, schemas) = (self.options.clone(), self.files.clone(), self.schemas.clone());
+        let mut catalog = Catalog { options, files, schemas, ..Catalog::default() };
         tables.into_iter().for_each(|table| catalog.add(table, Precedence::Named));
         catalog
     }
@@ -201,31 +177,60 @@ impl Catalog {
         self.layers().find_map(|layer| layer.dialect).unwrap_or_default()
     }
 
-    /// Opens a table by the name that `resolve` gave.
-    pub fn open(&self, name: &str, control: &Control) -> Result<Declared> {
-        let entry = self.entries.iter().find(|entry| entry.found.name == name).ok_or_else(|| self.unknown(name))?;
-        let is_named = |written: &str| self.resolve(written).as_deref() == Some(name);
+    fn all_found(&self) -> Vec<&Found> {
+        self.entries.iter().map(|entry| &entry.found).collect()
+    }
+
+    /// What one layer says of a table, the strongest first.
+    fn settings_in(&self, layer: &Layer, table: &Found) -> Vec<Settings> {
+        let named = layer.tables.iter().rev().filter(|own| self.resolve(&own.0).as_ref() == Some(&table.name));
+        let claims = declaration::nearest(&layer.declarations, table, &self.all_found());
+        let declared = declaration::reconciled(&claims, &table.name).map(|declaration| declaration.settings);
+        named.map(|own| own.1.clone()).chain(declared).collect()
+    }
+
+    fn reading_of(&self, table: &Found) -> Reading {
+        self.layers().fold(Reading::default(), |reading, layer| {
+            self.settings_in(layer, table)
+                .iter()
+                .fold(reading, |reading, own| reading.or(&own.reading))
+                .or(&layer.reading)
+        })
+    }
+
+    fn opened(&self, entry: &Entry, control: &Control) -> Result<Arc<Table>> {
         if entry.opened.get().is_none() {
-            let mut table = Table::open(name, &entry.found.pieces, self.reading(&is_named), control)?;
+            let mut table =
+                Table::open(&entry.found.name, &entry.found.pieces, self.reading_of(&entry.found), control)?;
             if self.keep_in_memory {
                 table.keep_in_memory(control)?;
             }
             let _ = entry.opened.set(Arc::new(table));
         }
-        let table = entry.opened.get().cloned().expect("it was just opened");
-        let settings =
-            self.layers().flat_map(|layer| layer.tables.iter().rev()).filter(|own| is_named(&own.0)).map(|own| &own.1);
-        let settings: Vec<&Settings> = settings.collect();
+        Ok(entry.opened.get().cloned().expect("it was just opened"))
+    }
+
+    /// Opens a table by the name that `resolve` gave.
+    pub fn open(&self, name: &str, control: &Control) -> Result<Declared> {
+        let entry = self.entries.iter().find(|entry| entry.found.name == name).ok_or_else(|| self.unknown(name))?;
+        let table = self.opened(entry, control)?;
+        let (mut settings, mut key_file) = (Vec::<Settings>::new(), "");
+        for layer in self.layers() {
+            if settings.iter().all(|own| own.key.is_none()) {
+                key_file = &layer.file;
+            }
+            settings.extend(self.settings_in(layer, &entry.found));
+        }
         for column in settings.iter().flat_map(|settings| settings.reading.types.keys()) {
             table.column(column).map_err(|error| error.within("in the types"))?;
         }
         let in_database = (!entry.found.key.is_empty()).then(|| Ok(entry.found.key.clone()));
         let key = settings.iter().find_map(|settings| settings.key.clone()).or(in_database).transpose()?;
+        let place = if key_file.is_empty() { "in the key".into() } else { format!("in the key from {key_file}") };
         let mut columns: Vec<usize> = Vec::new();
         for column in key.iter().flatten() {
-            let column = table
-                .column(column)
-                .map_err(|error| table.notes.iter().fold(error.within("in the key"), Error::hint))?;
+            let column =
+                table.column(column).map_err(|error| table.notes.iter().fold(error.within(&place), Error::hint))?;
             columns.extend((!columns.contains(&column)).then_some(column));
         }
         let prefer = settings

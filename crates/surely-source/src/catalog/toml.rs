@@ -1,21 +1,21 @@
 //! `surely.toml`. Paths in it are relative to its folder.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+use super::dbt::PROJECT_FILE;
 use super::layer::Layer;
 use crate::error::Context;
+use crate::source::file_name::ending;
 use crate::{Error, Result, remote};
 
-/// Something outside the file that it names.
-pub(super) enum Reference<'a> {
-    Schema(&'a Path),
-    Data { table: Option<&'a str>, location: &'a str },
+pub(super) struct Contents {
+    pub layer: Layer,
+    pub schemas: Vec<PathBuf>,
+    /// Each source, with the name of its table if it has one.
+    pub data: Vec<(Option<String>, String)>,
 }
-
-/// Is told of each reference, in the order of the file.
-type Follow<'a> = &'a mut dyn FnMut(Reference) -> Result<()>;
 
 /// A value, or each value of a list, as the text that an option would have.
 fn texts(value: &Value) -> Result<Vec<String>> {
@@ -31,8 +31,10 @@ fn section(value: &Value) -> Result<&Table> {
     value.as_table().ok_or_else(|| Error::data(format!("expected a table, found a {}", value.type_str())))
 }
 
-pub(super) fn read(text: &str, path: &Path, follow: Follow) -> Result<Layer> {
-    let mut reader = Reader { folder: path.parent().unwrap_or(Path::new("")), layer: Layer::default(), follow };
+pub(super) fn read(text: &str, path: &Path) -> Result<Contents> {
+    let layer = Layer { file: path.display().to_string(), ..Layer::default() };
+    let mut reader =
+        Reader { folder: path.parent().unwrap_or(Path::new("")), layer, schemas: Vec::new(), data: Vec::new() };
     for (setting, value) in &text.parse::<Table>().at(path.display())? {
         if setting != "tables" {
             reader.set(None, setting, value).at(format_args!("{}: {setting}", path.display()))?;
@@ -45,13 +47,14 @@ pub(super) fn read(text: &str, path: &Path, follow: Follow) -> Result<Layer> {
             }
         }
     }
-    Ok(reader.layer)
+    Ok(Contents { layer: reader.layer, schemas: reader.schemas, data: reader.data })
 }
 
 struct Reader<'a> {
     folder: &'a Path,
     layer: Layer,
-    follow: Follow<'a>,
+    schemas: Vec<PathBuf>,
+    data: Vec<(Option<String>, String)>,
 }
 
 impl Reader<'_> {
@@ -71,10 +74,12 @@ impl Reader<'_> {
             }
             (None, "schema") => {
                 for schema in texts(value)? {
-                    if schema.to_lowercase().ends_with(".toml") {
+                    let schema = self.folder.join(schema);
+                    let has_toml = schema.join("surely.toml").is_file() && !schema.join(PROJECT_FILE).is_file();
+                    if has_toml || ending(&schema) == "toml" {
                         return Err(Error::data("one surely.toml cannot include another; name both with --schema"));
                     }
-                    (self.follow)(Reference::Schema(&self.folder.join(schema)))?;
+                    self.schemas.push(schema);
                 }
             }
             (_, "data") => {
@@ -84,10 +89,18 @@ impl Reader<'_> {
                     } else {
                         self.folder.join(location).display().to_string()
                     };
-                    (self.follow)(Reference::Data { table, location: &location })?;
+                    self.data.push((table.map(String::from), location));
                 }
             }
-            _ => texts(value)?.iter().try_for_each(|value| self.layer.set(table, setting, value))?,
+            _ => {
+                let values = texts(value)?;
+                values.iter().try_for_each(|value| self.layer.set(table, setting, value))?;
+                if values.len() != 1 && !["null", "type"].contains(&setting) {
+                    let note =
+                        format!("{} takes one value, not a list; only the last counts", self.layer.spelt(setting));
+                    self.layer.notes.push(note);
+                }
+            }
         }
         Ok(())
     }

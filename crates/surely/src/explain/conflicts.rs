@@ -51,8 +51,13 @@ pub struct Conflicts {
     warnings: Vec<String>,
 }
 
-pub(crate) fn conflicts(tables: &[Declared], options: &ConflictOptions, control: &Control) -> Result<Conflicts> {
-    let mut all = Conflicts { sheets: Vec::new(), ranking: None, undecided: 0, warnings: Vec::new() };
+pub(crate) fn conflicts(
+    tables: &[Declared],
+    warnings: Vec<String>,
+    options: &ConflictOptions,
+    control: &Control,
+) -> Result<Conflicts> {
+    let mut all = Conflicts { sheets: Vec::new(), ranking: None, undecided: 0, warnings };
     for table in tables.iter().filter(|table| table.key.is_some() || !options.tables.is_empty()) {
         let (sheet, notes) = Sheet::of_table(table, options.limit.unwrap_or(usize::MAX), control)?;
         all.sheets.push(sheet);

@@ -21,8 +21,8 @@ pub struct Tables {
     warnings: Vec<String>,
 }
 
-pub(crate) fn tables(tables: &[Declared], control: &Control) -> Result<Tables> {
-    let mut all = Tables { tables: Vec::new(), warnings: Vec::new() };
+pub(crate) fn tables(tables: &[Declared], warnings: Vec<String>, control: &Control) -> Result<Tables> {
+    let mut all = Tables { tables: Vec::new(), warnings };
     for table in tables {
         let (sheet, notes) = Sheet::of_table(table, 0, control)?;
         let types = sheet.values.iter().map(|values| type_name(values.data_type())).collect();

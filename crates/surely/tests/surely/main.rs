@@ -2,7 +2,9 @@
 
 mod aggregates;
 mod cases;
+mod data_packages;
 mod database;
+mod dbt;
 mod dialects;
 mod driver;
 mod engines;
@@ -21,6 +23,7 @@ mod quantiles;
 mod queries;
 mod random;
 mod released;
+mod scripts;
 mod stray_rows;
 mod text_files;
 mod text_order;
