@@ -7,6 +7,7 @@ use surely_source::{Error, Result};
 use super::binder::Binder;
 use super::call::place;
 use super::over::Over;
+use super::parse::percent;
 use super::rows::Rows;
 use crate::plan::{NodeId, OrderKey, Place, WindowFunction};
 
@@ -23,10 +24,6 @@ pub(super) struct Cut {
 fn count(written: Option<&ast::Expr>) -> Result<Option<usize>> {
     let Some(text) = written.map(ToString::to_string).filter(|text| text != "NULL") else { return Ok(None) };
     text.parse().map(Some).map_err(|_| Error::query(format!("LIMIT and OFFSET take a whole number, not {text}")))
-}
-
-fn percent() -> Error {
-    Error::refused("a limit in PERCENT", "give a number of rows, or test CUME_DIST() in QUALIFY")
 }
 
 impl Cut {

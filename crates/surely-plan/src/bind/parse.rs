@@ -46,6 +46,9 @@ pub(super) fn parse(text: &str, dialect: QueryDialect) -> Result<Query> {
         let (ParserError::ParserError(message) | ParserError::TokenizerError(message)) = error else {
             return limits::NESTING.exceeded();
         };
+        if let Some((refusal, at)) = beyond_grammar(&tokens) {
+            return place(refusal, at);
+        }
         let (what, at) = message.rsplit_once(" at Line: ").unwrap_or((&message, ""));
         let what = if what.starts_with("No infix parser") { "unknown operator" } else { what };
         let error = Error::query(format!(
@@ -66,6 +69,27 @@ pub(super) fn parse(text: &str, dialect: QueryDialect) -> Result<Query> {
         }
         Err(all) => Err(Error::query(format!("expected one statement, found {}", all.len()))),
     }
+}
+
+/// The refusal of a construct that the parser would only call a syntax error.
+fn beyond_grammar(tokens: &[TokenWithSpan]) -> Option<(Error, Location)> {
+    let tokens = Vec::from_iter(tokens.iter().filter(|own| !matches!(own.token, Token::Whitespace(_))));
+    let words = Vec::from_iter(tokens.iter().map(|own| own.token.to_string().to_uppercase()));
+    let words = Vec::from_iter(words.iter().map(String::as_str));
+    (0..words.len()).find_map(|start| {
+        let refusal = match words[start..] {
+            ["ROW" | "PRECEDING" | "FOLLOWING", "EXCLUDE", ..] => {
+                Error::refused("EXCLUDE in a frame", "take the rows before and after in two frames")
+            }
+            ["LIMIT", _, "PERCENT" | "%", ..] => percent(),
+            _ => return None,
+        };
+        Some((refusal, tokens[start + 1].span.start))
+    })
+}
+
+pub(super) fn percent() -> Error {
+    Error::refused("a limit in PERCENT", "give a number of rows, or test CUME_DIST() in QUALIFY")
 }
 
 /// In SQLite, `min` and `max` of several arguments are no aggregates.
