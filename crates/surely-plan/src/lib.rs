@@ -15,7 +15,7 @@ mod dependencies;
 mod foreign;
 mod keyed;
 mod measures;
-mod monotone;
+pub mod monotone;
 mod open;
 mod outline;
 pub mod plan;

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{DataType, Field, SchemaRef};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{DataType, Decimal128Type, Field, SchemaRef};
 use datafusion_common::DFSchema;
 use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_expr::execution_props::ExecutionProps;
 use datafusion_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion_expr::simplify::{ExprSimplifyResult, SimplifyContext};
-use datafusion_expr::{Expr, ExprSchemable, Operator};
+use datafusion_expr::{Expr, ExprSchemable, Operator, lit};
 use datafusion_optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use datafusion_physical_expr::expressions::BinaryExpr;
 use datafusion_physical_expr::{PhysicalExpr, create_physical_expr};
@@ -21,7 +21,6 @@ use surely_source::types::logical_type;
 
 use crate::datafusion_error::Translated;
 use crate::plan::{Plan, Ref};
-use crate::scalar::is_comparison;
 
 /// Rows evaluated at a time.
 const BATCH: usize = 1 << 14;
@@ -32,6 +31,7 @@ pub struct Program {
     pub data_type: DataType,
     schema: SchemaRef,
     physical: Arc<dyn PhysicalExpr>,
+    is_arithmetic: bool,
     /// How errors name it.
     text: String,
 }
@@ -50,14 +50,24 @@ pub fn type_of(expr: &Expr, plan: &Plan) -> Result<DataType> {
     }
 }
 
-fn with_one_nan(expr: Expr, schema: &DFSchema) -> datafusion_common::Result<Transformed<Expr>> {
-    let nan = match expr.get_type(schema)? {
-        _ if Ref::of(&expr).is_some() => return Ok(Transformed::no(expr)),
-        DataType::Float64 => datafusion_expr::lit(f64::NAN),
-        DataType::Float32 => datafusion_expr::lit(f32::NAN),
+/// Arithmetic can give negative zero, and a NaN of either sign. Columns and constants have neither.
+fn canonical_float(expr: Expr, schema: &DFSchema) -> datafusion_common::Result<Transformed<Expr>> {
+    let (zero, nan) = match expr.get_type(schema)? {
+        _ if matches!(expr, Expr::Column(_) | Expr::Literal(..)) => return Ok(Transformed::no(expr)),
+        DataType::Float64 => (lit(0f64), lit(f64::NAN)),
+        DataType::Float32 => (lit(0f32), lit(f32::NAN)),
         _ => return Ok(Transformed::no(expr)),
     };
-    Ok(Transformed::yes(datafusion_functions::math::nanvl().call(vec![expr, nan])))
+    Ok(Transformed::yes(datafusion_functions::math::nanvl().call(vec![expr + zero, nan])))
+}
+
+/// Whether the sign of a zero or of a NaN in its arguments could show in more than such a sign in its own value.
+fn tells_signs_apart(node: &Expr) -> bool {
+    use Operator::{And, Minus, Multiply, Or, Plus};
+    match node {
+        Expr::BinaryExpr(binary) => !matches!(binary.op, Plus | Minus | Multiply | And | Or),
+        other => matches!(other, Expr::ScalarFunction(_) | Expr::InList(_) | Expr::Cast(_) | Expr::TryCast(_)),
+    }
 }
 
 impl Program {
@@ -65,19 +75,20 @@ impl Program {
         let schema = Arc::new(schema_of(expr, plan)?);
         // Some functions, such as coalesce, exist only to be rewritten.
         let context = SimplifyContext::builder().with_schema(schema.clone()).build();
-        let rewritten = expr
-            .clone()
+        let with_canonical_floats = expr.clone().transform_up(|node| match tells_signs_apart(&node) {
+            true => node.map_children(|child| canonical_float(child, &schema)),
+            false => Ok(Transformed::no(node)),
+        });
+        let rewritten = with_canonical_floats
+            .translated()?
+            .data
             .transform_up(|node| {
                 let call = match &node {
                     Expr::ScalarFunction(call) => call,
-                    // Arithmetic can give a NaN of either sign, and Arrow tells those apart.
-                    Expr::BinaryExpr(binary) if is_comparison(binary.op) => {
-                        return node.map_children(|side| with_one_nan(side, &schema));
-                    }
                     // Negation would wrap around, and subtraction is checked below.
                     Expr::Negative(inner) if inner.get_type(&schema)?.is_integer() => {
                         let zero = datafusion_common::ScalarValue::new_zero(&inner.get_type(&schema)?)?;
-                        return Ok(Transformed::yes(datafusion_expr::lit(zero) - (**inner).clone()));
+                        return Ok(Transformed::yes(lit(zero) - (**inner).clone()));
                     }
                     _ => return Ok(Transformed::no(node)),
                 };
@@ -106,6 +117,7 @@ impl Program {
             data_type: type_of(expr, plan)?,
             schema: schema.inner().clone(),
             physical: physical.data,
+            is_arithmetic: matches!(expr, Expr::BinaryExpr(_)),
             text: plan.describe(expr).chars().take(200).collect(),
         })
     }
@@ -120,7 +132,12 @@ impl Program {
             let options = RecordBatchOptions::new().with_row_count(Some(rows));
             let batch =
                 RecordBatch::try_new_with_options(self.schema.clone(), arrays.collect::<Result<_>>()?, &options)?;
-            cast(&self.physical.evaluate(&batch).translated()?.into_array(rows).translated()?, &self.data_type)
+            let values = self.physical.evaluate(&batch).translated()?.into_array(rows).translated()?;
+            if self.is_arithmetic && matches!(values.data_type(), DataType::Decimal128(38, _)) {
+                // Arrow notices an overflow only beyond 128 bits.
+                values.as_primitive::<Decimal128Type>().validate_decimal_precision(38)?;
+            }
+            cast(&values, &self.data_type).map(canonical)
         };
         evaluate().map_err(|error| error.within(format!("in {}", self.text)))
     }

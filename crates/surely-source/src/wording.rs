@@ -57,6 +57,8 @@ pub fn plain(message: &str) -> String {
         "too small to store",
         "Can't cast value",
         "out of range of",
+        "is out of range Int",
+        "is out of range UInt",
         "exceeds the",
     ]) {
         return "overflow: the value does not fit its type".into();

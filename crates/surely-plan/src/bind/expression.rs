@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use arrow::datatypes::{DataType, Field};
-use datafusion_common::DFSchema;
 use datafusion_common::tree_node::{Transformed, TreeNode};
+use datafusion_common::{DFSchema, DataFusionError};
 use datafusion_expr::Expr;
 use datafusion_sql::planner::PlannerContext;
 use datafusion_sql::sqlparser::ast::{self, Ident, VisitMut, VisitorMut};
@@ -18,7 +18,7 @@ use super::clause::{Clause, Content};
 use super::scope::{Reach, Scope};
 use crate::datafusion_error::Translated;
 use crate::program::type_of;
-use crate::scalar::{as_written, standardize, typed};
+use crate::scalar::{as_written, by_fields, standardize, typed};
 
 /// Puts a numbered name in the place of each part that is bound here.
 struct Slots<'b, 'a, 'c> {
@@ -92,7 +92,9 @@ impl Binder<'_> {
         let planned = self.provider.planner().sql_to_expr(written, &schema.translated()?, &mut PlannerContext::new());
         let filled = planned.translated()?.transform_up(|node| {
             let slot = node.try_as_col().and_then(|column| column.name.parse::<usize>().ok());
-            Ok(Transformed::yes(slot.map_or_else(|| as_written(node), |slot| values[slot].clone())))
+            let node =
+                slot.map_or_else(|| by_fields(as_written(node), self.plan.dialect), |slot| Ok(values[slot].clone()));
+            node.map(Transformed::yes).map_err(|error| DataFusionError::External(Box::new(error)))
         });
         Ok(filled.translated()?.data)
     }

@@ -15,7 +15,7 @@ use super::clause::{Clause, Content, place_of};
 use super::rows::{Attachment, Rows, Step};
 use crate::plan::{Edge, Frame, Function, NodeId, Operator, OrderKey, Place, Plan, Ref, Window, WindowFunction};
 use crate::program::type_of;
-use crate::scalar::{cast, typed_node, uncast};
+use crate::scalar::{cast, typed_node, uncast, with_microseconds};
 
 /// The window of one call. Its positions, and those of the call's functions, count among its values.
 pub(super) struct Over {
@@ -218,7 +218,7 @@ fn edge_type(key: &DataType, offset: &ScalarValue) -> Option<DataType> {
     let by = offset.data_type();
     if let ScalarValue::IntervalMonthDayNano(Some(span)) = offset {
         let fits = matches!(key, DataType::Timestamp(..)) || (*key == DataType::Date32 && span.nanoseconds == 0);
-        return (fits && span.months >= 0 && span.days >= 0 && span.nanoseconds >= 0).then(|| key.clone());
+        return (fits && span.months >= 0 && span.days >= 0 && span.nanoseconds >= 0).then(|| with_microseconds(key));
     }
     if !by.is_numeric() || offset.is_null() || *offset < ScalarValue::new_zero(&by).ok()? {
         return None;

@@ -12,7 +12,7 @@ use super::scope::Scope;
 use crate::datafusion_error::Translated;
 use crate::plan::{Aggregate, Function, Grouping, Node, NodeId, Operator, Place};
 use crate::program::type_of;
-use crate::scalar::{cast, common_type, null, typed_node};
+use crate::scalar::{common_type, in_common_type, null, typed_node};
 
 /// The type of a column that is of two types in different rows.
 pub(super) fn united(a: &DataType, b: &DataType, column: usize) -> Result<DataType> {
@@ -152,7 +152,7 @@ impl Binder<'_> {
             }
         }
         let inputs = sides.into_iter().map(|(rows, values)| {
-            let values = values.into_iter().zip(&types).map(|(value, to)| cast(value, to, &self.plan));
+            let values = values.into_iter().zip(&types).map(|(value, to)| in_common_type(value, to, &self.plan));
             rows.seal(values.collect::<Result<_>>()?, &mut self.plan)
         });
         let union = Operator::Union(inputs.collect::<Result<_>>()?);

@@ -15,6 +15,7 @@ use super::scope::Scope;
 use super::set_operation::united;
 use crate::datafusion_error::Translated;
 use crate::plan::{Node, Operator};
+use crate::scalar::alike;
 
 impl Binder<'_> {
     pub fn values(&mut self, values: &ast::Values, outer: &Scope) -> Result<Bound> {
@@ -31,6 +32,12 @@ impl Binder<'_> {
             rows.push((own, cells));
         }
         let names: Vec<String> = (1..=width).map(|number| format!("column{number}")).collect();
+        if rows.iter().flat_map(|row| &row.1).all(|cell| cell.as_literal().is_some()) {
+            for column in 0..width {
+                alike(rows.iter_mut().map(|row| &mut row.1[column]), &self.plan)
+                    .map_err(|error| error.within(format!("column {} of VALUES", column + 1)))?;
+            }
+        }
         let constants = (0..width).map(|column| rows.iter().map(|row| row.1[column].as_literal()).collect());
         let node = match constants.collect::<Option<Vec<Vec<&ScalarValue>>>>() {
             Some(columns) => self.plan.add_node(constant_rows(&columns, names.clone())?),

@@ -1,9 +1,25 @@
 //! Constants, and what can be seen of an expression without its types.
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, TimeUnit};
 use datafusion_common::ScalarValue;
 use datafusion_expr::{BinaryExpr, Expr, Operator, lit};
 use surely_source::numbers;
+
+pub(super) const TIMESTAMP: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
+
+pub(super) const TIME: DataType = DataType::Time64(TimeUnit::Nanosecond);
+
+pub(super) fn is_time(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Time32(_) | DataType::Time64(_))
+}
+
+pub(super) fn is_moment(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Date32 | DataType::Date64 | DataType::Timestamp(..))
+}
+
+pub fn in_nanoseconds(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Timestamp(TimeUnit::Nanosecond, _))
+}
 
 pub fn literal(value: ScalarValue) -> Expr {
     Expr::Literal(value, None)
@@ -34,6 +50,23 @@ pub fn is_never_true(condition: &Expr) -> bool {
         Expr::BinaryExpr(BinaryExpr { left, op: Operator::Or, right }) => is_never_true(left) && is_never_true(right),
         _ => false,
     }
+}
+
+/// Joins conditions as a tree of little depth.
+pub(super) fn balanced(mut tests: Vec<Expr>, join: fn(Expr, Expr) -> Expr) -> Option<Expr> {
+    while tests.len() > 1 {
+        tests = tests.chunks(2).filter_map(|pair| pair.iter().cloned().reduce(join)).collect();
+    }
+    tests.pop()
+}
+
+/// NaN or an infinity, from its name.
+pub(super) fn special_float(text: &str) -> Option<f64> {
+    text.trim()
+        .parse::<f64>()
+        .ok()
+        .filter(|_| !text.contains(|c: char| c.is_ascii_digit()))
+        .map(|value| if value.is_nan() { f64::NAN } else { value })
 }
 
 /// A literal for the text of a number.

@@ -8,11 +8,12 @@ use arrow::array::{
     StringViewArray, TimestampMicrosecondArray,
 };
 use arrow::buffer::NullBuffer;
+use arrow::compute::kernels::cast_utils::string_to_datetime;
 use arrow::datatypes::{
-    DataType, Decimal128Type, Float64Type, Int64Type, IntervalMonthDayNano, IntervalMonthDayNanoType,
-    TimestampMicrosecondType,
+    DataType, Decimal128Type, Float64Type, Int64Type, IntervalMonthDayNano, IntervalMonthDayNanoType, TimeUnit,
+    TimestampMicrosecondType, TimestampNanosecondType,
 };
-use chrono::{DateTime, NaiveDate, NaiveDateTime};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, Utc};
 use datafusion_common::DataFusionError;
 use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility};
@@ -20,6 +21,10 @@ use surely_source::{Error, Result};
 
 pub(super) fn overflow() -> Error {
     Error::query("overflow: the value does not fit its type")
+}
+
+pub(super) fn division_by_zero() -> Error {
+    Error::query("division by zero").hint("to get NULL, divide by NULLIF(…, 0)")
 }
 
 /// The arguments of one call. None is NULL.
@@ -56,6 +61,25 @@ impl Row<'_> {
 
     pub fn moment(&self, place: usize) -> Result<NaiveDateTime> {
         moment_at(self.arrays[place].as_primitive::<TimestampMicrosecondType>().value(self.number))
+    }
+
+    /// The nanoseconds since 1970 of a text, or of a timestamp in microseconds or nanoseconds.
+    pub fn nanoseconds(&self, place: usize) -> Result<i128> {
+        let array = &self.arrays[place];
+        Ok(match array.data_type() {
+            DataType::Timestamp(TimeUnit::Nanosecond, _) => {
+                array.as_primitive::<TimestampNanosecondType>().value(self.number).into()
+            }
+            DataType::Timestamp(..) => {
+                i128::from(array.as_primitive::<TimestampMicrosecondType>().value(self.number)) * 1000
+            }
+            _ => {
+                let unreadable =
+                    |_| Error::query(format!("the text '{}' cannot be read as timestamp", self.text(place)));
+                let moment = string_to_datetime(&Utc, self.text(place)).map_err(unreadable)?;
+                i128::from(moment.timestamp()) * 1_000_000_000 + i128::from(moment.timestamp_subsec_nanos())
+            }
+        })
     }
 }
 
@@ -96,6 +120,20 @@ impl Output for i128 {
     }
 }
 
+/// What a kernel promises of its values. All but the first are NULL only if an argument is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Behaviour {
+    Unknown,
+    /// It gives the number that it is given, or fails.
+    Unchanged,
+    /// It never falls as its first argument rises. Quoted constants do not count as arguments.
+    Rising,
+    /// It is rising, and moves a number by less than one.
+    Rounding,
+    /// It divides its first argument by its second, and may round.
+    Quotient,
+}
+
 type Body = dyn Fn(&[ArrayRef], usize) -> Result<ArrayRef> + Send + Sync;
 
 /// It gives NULL if any argument is NULL. Within a plan, the name, the types and the arguments must decide its value.
@@ -104,6 +142,7 @@ pub struct Kernel {
     name: String,
     signature: Signature,
     result: DataType,
+    behaviour: Behaviour,
     body: Box<Body>,
 }
 
@@ -124,12 +163,21 @@ impl Kernel {
             T::array(values.collect::<Result<_>>()?, &data_type)
         };
         let signature = Signature::exact(arguments, Volatility::Immutable);
-        Kernel { name: name.into(), signature, result, body: Box::new(body) }
+        Kernel { name: name.into(), signature, result, behaviour: Behaviour::Unknown, body: Box::new(body) }
+    }
+
+    pub(super) fn behaving(self, behaviour: Behaviour) -> Kernel {
+        Kernel { behaviour, ..self }
+    }
+
+    /// `None` if the call is to one of DataFusion's functions.
+    pub fn behaviour_of(call: &ScalarFunction) -> Option<Behaviour> {
+        call.func.inner().downcast_ref::<Kernel>().map(|kernel| kernel.behaviour)
     }
 
     /// Whether a call is to a kernel, and not to DataFusion's function of that name.
     pub fn is_called(call: &ScalarFunction) -> bool {
-        call.func.inner().downcast_ref::<Kernel>().is_some()
+        Kernel::behaviour_of(call).is_some()
     }
 
     fn identity(&self) -> (&str, &Signature, &DataType) {

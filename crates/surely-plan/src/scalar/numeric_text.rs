@@ -10,6 +10,8 @@ use surely_source::Error;
 use surely_source::column::scale;
 use surely_source::numbers::{self, Number};
 
+use super::basics::special_float;
+
 /// Text that is no number equals no number, but cannot be put in order with one: that is an error.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct NumericText {
@@ -59,7 +61,8 @@ impl ScalarUDFImpl for NumericText {
         let array = args.args[0].to_array(args.number_rows)?;
         let texts = array.as_string_view().iter();
         let numbers: ArrayRef = if self.to == DataType::Float64 {
-            let read = |text| self.read(text, |number| Some(number.to_f64()), f64::MAX.next_down());
+            let finite = |text| self.read(text, |number| Some(number.to_f64() + 0.0), f64::MAX.next_down());
+            let read = |text| special_float(text).map_or_else(|| finite(text), Ok);
             Arc::new(texts.map(|text| text.map(read).transpose()).collect::<Result<Float64Array, _>>()?)
         } else {
             // No decimal of 38 digits is this large.

@@ -4,8 +4,8 @@ use datafusion_sql::sqlparser::ast::{
     self, BinaryOperator, CharacterLength, DataType, ExactNumberInfo, Expr, FunctionArg, FunctionArgExpr,
     FunctionArguments, Ident, UnaryOperator, Value,
 };
-use surely_source::QueryDialect::{self, Postgres, Snowflake, Sqlite, Surely};
-use surely_source::{Error, Result};
+use surely_source::QueryDialect::{self, DuckDb, Postgres, Snowflake, Sqlite, Surely};
+use surely_source::{Error, Result, numbers};
 
 use super::calendar::Part;
 
@@ -16,8 +16,14 @@ pub fn standardize(expr: &mut Expr, dialect: QueryDialect) -> Result<()> {
     check(expr, dialect)?;
     match expr {
         Expr::Function(call) => quote_part(call, dialect),
+        Expr::Tuple(fields) => *expr = call("row", std::mem::take(fields)),
+        Expr::Value(value) if let Value::Number(written, _) = &value.value => {
+            if written.contains(['e', 'E']) {
+                *expr = without_exponent(written, dialect);
+            }
+        }
         // The planner would ask for the type of the operand, which is not known yet.
-        Expr::UnaryOp { op, expr: inner } if !matches!(**inner, Expr::Value(_) | Expr::Interval(_)) => {
+        Expr::UnaryOp { op, expr: inner } if !is_plain_constant(inner) => {
             let name = match op {
                 UnaryOperator::Plus => "_plus",
                 UnaryOperator::Minus => "_minus",
@@ -55,6 +61,13 @@ fn text(value: &str) -> Expr {
     Expr::value(Value::SingleQuotedString(value.into()))
 }
 
+fn is_plain_constant(expr: &Expr) -> bool {
+    match expr {
+        Expr::Value(value) => !matches!(&value.value, Value::Number(written, _) if written.contains(['e', 'E'])),
+        other => matches!(other, Expr::Interval(_)),
+    }
+}
+
 fn is_constant(expr: &Expr) -> bool {
     match expr {
         Expr::UnaryOp { expr, .. } => is_constant(expr),
@@ -62,8 +75,17 @@ fn is_constant(expr: &Expr) -> bool {
     }
 }
 
-fn call<const N: usize>(name: &str, arguments: [Expr; N]) -> Expr {
-    let args = arguments.map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))).to_vec();
+/// DataFusion would give a number with an exponent a negative scale, or more digits than a decimal has here.
+fn without_exponent(written: &str, dialect: QueryDialect) -> Expr {
+    let exact = numbers::parse(written, false).filter(|number| dialect != DuckDb && number.scale <= 38);
+    let Some((digits, scale)) = exact.and_then(|own| Some((own.at_scale(own.scale.max(0))?, own.scale.max(0)))) else {
+        return call("_float", [text(written)]);
+    };
+    Expr::value(Value::Number(format!("{digits}e-{scale}"), false))
+}
+
+fn call(name: &str, arguments: impl IntoIterator<Item = Expr>) -> Expr {
+    let args = arguments.into_iter().map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))).collect();
     Expr::Function(ast::Function {
         name: vec![Ident::new(name)].into(),
         uses_odbc_syntax: false,

@@ -9,7 +9,8 @@ use datafusion_sql::sqlparser::ast::{self, DataType as Name, ExactNumberInfo, Ti
 use surely_source::QueryDialect::{self, DuckDb, Postgres, Snowflake, Sqlite, Surely};
 use surely_source::{Error, Result};
 
-use super::temporal::{TIMESTAMP, zoned};
+use super::basics::TIMESTAMP;
+use super::temporal::zoned;
 
 #[derive(Debug)]
 pub(super) struct TypeNames(pub QueryDialect);

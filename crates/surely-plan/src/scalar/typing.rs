@@ -10,48 +10,20 @@ use datafusion_expr::expr::{Between, Case, Cast, InList, TryCast};
 use datafusion_expr::{BinaryExpr, Expr, Operator, Volatility, binary_expr, lit};
 use datafusion_optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use surely_source::types::{is_text, type_name, widest};
-use surely_source::{Error, QueryDialect, Result};
+use surely_source::{Error, Result};
 
-use super::basics::{is_comparison, is_null, is_order, literal, null, number};
-use super::casts::{cast, common_type, folded, is_written_cast, uncast};
+use super::alike::alike;
+use super::basics::{balanced, is_comparison, is_moment, is_null, literal, null};
+use super::casts::{cast, folded, is_written_cast, uncast};
 use super::kernel::Kernel;
 use super::mismatch::mismatch;
-use super::numeric_text::NumericText;
-use super::{library, temporal};
+use super::{comparisons, library, temporal};
 use crate::datafusion_error::Translated;
-use crate::plan::{Plan, Ref};
+use crate::plan::Plan;
 use crate::program::{schema_of, type_of};
 
 fn is_decimal_literal(expr: &Expr) -> bool {
     matches!(expr, Expr::Literal(ScalarValue::Decimal128(..), _))
-}
-
-/// Brings the values that one expression chooses from to their common type, if they have one. A quoted constant takes
-/// the type of the others.
-fn alike<'a>(values: impl Iterator<Item = &'a mut Expr>, plan: &Plan) -> Result<()> {
-    let mut values = Vec::from_iter(values);
-    let mut types: Vec<DataType> = values.iter().map(|value| type_of(value, plan)).collect::<Result<_>>()?;
-    temporal::check_apart_from_numbers(&types)?;
-    let other = types.iter().find(|own| own.is_numeric() || own.is_temporal()).cloned();
-    for (value, own) in values.iter_mut().zip(&mut types).filter(|(_, own)| is_text(own)) {
-        let Some(other) = &other else { break };
-        let read = match value.as_literal().and_then(ScalarValue::try_as_str) {
-            Some(Some(text)) if other.is_numeric() => number(text),
-            Some(_) => Some(cast(value.clone(), other, plan)?),
-            None => None,
-        };
-        **value = read.ok_or_else(|| {
-            let mixed = format!("{} is text, but what it stands beside is {}", plan.describe(value), type_name(other));
-            Error::query(mixed).hint("cast one of them")
-        })?;
-        *own = type_of(value, plan)?;
-    }
-    if let Some(common) = types.iter().try_fold(DataType::Null, |common, own| common_type(&common, own)) {
-        for value in values {
-            *value = cast(value.clone(), &common, plan)?;
-        }
-    }
-    Ok(())
 }
 
 /// Types a node whose children are typed.
@@ -61,8 +33,8 @@ pub fn typed_node(expr: Expr, plan: &Plan) -> Result<Expr> {
         let some = |test: fn(&DataType) -> bool| types.iter().any(test);
         let is_inexact = some(DataType::is_floating) && some(|own| own.is_numeric() && !own.is_floating());
         let is_uneven = some(temporal::is_interval) || (some(DataType::is_temporal) && some(DataType::is_numeric));
-        let is_timed = some(|own| matches!(own, DataType::Timestamp(..)));
-        let is_timed = is_timed && some(|own| is_text(own) || *own == DataType::Date32);
+        let differ = types.iter().any(|own| *own != types[0]);
+        let is_timed = differ && some(|own| matches!(own, DataType::Timestamp(..)));
         Ok((some(is_text) && some(DataType::is_numeric)) || is_timed || is_inexact || is_uneven)
     };
     let compare = |left: &Expr, op, right: &Expr| typed_node(binary_expr(left.clone(), op, right.clone()), plan);
@@ -83,12 +55,8 @@ pub fn typed_node(expr: Expr, plan: &Plan) -> Result<Expr> {
             return negated_if(negated, typed_node(both, plan)?);
         }
         Expr::InList(InList { expr, list, negated }) if list.len() == 1 || mixes(&mut list.iter().chain([&*expr]))? => {
-            let mut tests: Vec<Expr> =
-                list.iter().map(|item| compare(&expr, Operator::Eq, item)).collect::<Result<_>>()?;
-            while tests.len() > 1 {
-                tests = tests.chunks(2).filter_map(|pair| pair.iter().cloned().reduce(Expr::or)).collect();
-            }
-            return negated_if(negated, tests.pop().unwrap_or(lit(false)));
+            let tests = list.iter().map(|item| compare(&expr, Operator::Eq, item)).collect::<Result<_>>()?;
+            return negated_if(negated, balanced(tests, Expr::or).unwrap_or(lit(false)));
         }
         Expr::Case(Case { expr: Some(subject), when_then_expr, else_expr }) => {
             let arms = when_then_expr
@@ -105,7 +73,7 @@ pub fn typed_node(expr: Expr, plan: &Plan) -> Result<Expr> {
             Expr::Case(case)
         }
         Expr::Cast(Cast { ref expr, ref field }) | Expr::TryCast(TryCast { ref expr, ref field })
-            if type_of(expr, plan)?.is_numeric() && temporal::is_moment(field.data_type()) =>
+            if type_of(expr, plan)?.is_numeric() && is_moment(field.data_type()) =>
         {
             let way_out = "use to_timestamp() for seconds since 1970, or cast through text";
             return Err(Error::refused("a cast from a number to a date or timestamp", way_out));
@@ -164,39 +132,20 @@ fn operands(BinaryExpr { left, op, right }: BinaryExpr, plan: &Plan) -> Result<E
     if op == Operator::BitwiseXor {
         return Err(Error::refused("the operator ^", "engines disagree on its meaning; for a power, use power()"));
     }
-    let (mut sides, compares) = (temporal::operands([*left, *right], op, plan)?, is_comparison(op));
-    let types = |sides: &[Expr; 2]| Ok::<_, Error>([type_of(&sides[0], plan)?, type_of(&sides[1], plan)?]);
-    for (text, other) in [(0, 1), (1, 0)] {
-        let types = types(&sides)?;
-        if compares && is_text(&types[text]) && types[other].is_numeric() {
-            let is_stored = Ref::of(&sides[other]).is_some_and(|own| plan.table_of(own.occurrence).is_some());
-            if plan.dialect == QueryDialect::Sqlite && !(is_stored && sides[text].as_literal().is_some()) {
-                let what = format!("comparing the text {} with a number as in SQLite", plan.describe(&sides[text]));
-                return Err(Error::refused(what, "cast one side, or quote the number"));
-            }
-            sides[text] = match &sides[text] {
-                Expr::Literal(value, _) => match value.try_as_str().flatten() {
-                    None => null(&types[other]),
-                    Some(value) => number(value).ok_or_else(|| {
-                        Error::query(format!(
-                            "'{value}' is not a number, but {} is {}",
-                            plan.describe(&sides[other]),
-                            type_name(&types[other])
-                        ))
-                    })?,
-                },
-                column => {
-                    NumericText::call(cast(column.clone(), &DataType::Utf8View, plan)?, &types[other], is_order(op))
-                }
-            };
+    let (mut sides, compares) = (temporal::with_constants_read([*left, *right], op, plan)?, is_comparison(op));
+    if compares {
+        if let Some(plainer) = comparisons::foregone(&sides, op, plan)? {
+            return Ok(plainer);
         }
+        sides = comparisons::with_text_read(sides, op, plan)?;
     }
-    let [a, b] = types(&sides)?;
+    let sides = temporal::operands(sides, op, plan)?;
+    let (a, b) = (type_of(&sides[0], plan)?, type_of(&sides[1], plan)?);
     let some = |test: fn(&DataType) -> bool| test(&a) || test(&b);
     let common = if a.is_null() && b.is_null() && op.is_numerical_operators() {
         Some(DataType::Int64)
     } else if !(a.is_numeric() && b.is_numeric()) {
-        widest(&a, &b).filter(|_| compares && temporal::is_moment(&a) && temporal::is_moment(&b))
+        None
     } else if compares && some(|own| *own == DataType::Float32) && sides.iter().any(is_decimal_literal) {
         // The literal names the float that is shown with those digits.
         Some(DataType::Float32)

@@ -2,7 +2,8 @@
 
 use arrow::datatypes::DataType;
 use datafusion_expr::{Expr, Operator};
-use surely_plan::scalar::is_order;
+use surely_plan::monotone::keeps_order;
+use surely_plan::scalar::{Behaviour, Kernel, is_order};
 use surely_source::types::holds_exactly;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,6 +22,8 @@ pub(super) enum Shape {
     Comparison(Operator),
     /// `IS NULL` if true, and `IS NOT NULL` if false.
     IsNull(bool),
+    /// Nothing but that it is NULL exactly if an argument is.
+    Strict,
     Other,
 }
 
@@ -31,6 +34,7 @@ impl Shape {
         let is_moment = |own: &DataType| matches!(own, DataType::Date32 | DataType::Timestamp(..));
         match operation {
             Expr::BinaryExpr(binary) => match binary.op {
+                Plus | Minus if !keeps_order(binary, to) => Shape::Strict,
                 op @ (Plus | Minus | Multiply | Divide) => Shape::Arithmetic(op),
                 op if is_order(op) || matches!(op, Eq | NotEq) => Shape::Comparison(op),
                 _ => Shape::Other,
@@ -45,18 +49,20 @@ impl Shape {
             }
             Expr::IsNull(_) => Shape::IsNull(true),
             Expr::IsNotNull(_) => Shape::IsNull(false),
+            Expr::ScalarFunction(call) if let Some(behaviour) = Kernel::behaviour_of(call) => match behaviour {
+                Behaviour::Unknown => Shape::Other,
+                Behaviour::Unchanged => Shape::Widening,
+                Behaviour::Rising => Shape::Rising { is_rounding: false },
+                Behaviour::Rounding => Shape::Rising { is_rounding: true },
+                Behaviour::Quotient => Shape::Arithmetic(Divide),
+            },
             Expr::ScalarFunction(call) => match call.name() {
                 "round" | "floor" | "ceil" | "trunc" => {
                     let keeps_units =
                         |digits: &Expr| digits.as_literal().is_some_and(|own| !own.to_string().starts_with('-'));
                     Shape::Rising { is_rounding: call.args[1..].iter().all(keeps_units) }
                 }
-                "_rounded" | "_rounded_to_even" | "_truncated" => Shape::Rising { is_rounding: true },
-                "sqrt" | "cbrt" | "exp" | "signum" | "_as_numeric" | "_real_as_numeric" => {
-                    Shape::Rising { is_rounding: false }
-                }
-                "/" if to.is_decimal() => Shape::Arithmetic(Divide),
-                "_nonzero" => Shape::Widening,
+                "sqrt" | "cbrt" | "exp" | "signum" => Shape::Rising { is_rounding: false },
                 "abs" => Shape::Absolute,
                 _ => Shape::Other,
             },
@@ -69,13 +75,18 @@ impl Shape {
         !matches!(self, Shape::IsNull(_) | Shape::Other)
     }
 
-    /// Whether it only rises or only falls with one argument, while the others stay.
+    /// Whether, on floats, it may make a NaN from other values or turn the order round, in which NaN stays the greatest.
+    pub fn may_misplace_nan(self) -> bool {
+        matches!(self, Shape::Arithmetic(_) | Shape::Negative | Shape::Rising { is_rounding: false })
+    }
+
+    /// Whether it only rises or only falls with one argument, while the others stay and its values are finite.
     pub fn is_monotone_in(self, argument: usize) -> bool {
         match self {
             Shape::Arithmetic(Operator::Divide) | Shape::Rising { .. } => argument == 0,
             Shape::Arithmetic(_) | Shape::Negative | Shape::Widening => true,
             Shape::Comparison(op) => is_order(op),
-            Shape::Absolute | Shape::IsNull(_) | Shape::Other => false,
+            Shape::Absolute | Shape::IsNull(_) | Shape::Strict | Shape::Other => false,
         }
     }
 }

@@ -10,11 +10,11 @@ use surely_source::{Error, QueryDialect, Result, limits};
 use crate::datafusion_error::Translated;
 use crate::plan::Plan;
 use crate::program::type_of;
+use crate::scalar::basics::{TIMESTAMP, is_moment};
 use crate::scalar::casts::cast;
-use crate::scalar::kernel::{Kernel, Output, Row};
+use crate::scalar::kernel::{Behaviour, Kernel, Output, Row};
 use crate::scalar::library;
 use crate::scalar::mismatch::cannot_take;
-use crate::scalar::temporal::{TIMESTAMP, is_moment};
 use crate::scalar::typing::typed_node;
 
 pub(super) struct Call<'a> {
@@ -123,7 +123,18 @@ impl Call<'_> {
         result: DataType,
         value: impl Fn(&Row) -> Result<Option<T>> + Send + Sync + 'static,
     ) -> Result<Expr> {
+        self.kernel_that_is(Behaviour::Unknown, name, args, result, value)
+    }
+
+    pub fn kernel_that_is<T: Output>(
+        &self,
+        behaviour: Behaviour,
+        name: &str,
+        args: Vec<Expr>,
+        result: DataType,
+        value: impl Fn(&Row) -> Result<Option<T>> + Send + Sync + 'static,
+    ) -> Result<Expr> {
         let types = args.iter().map(|argument| type_of(argument, self.plan)).collect::<Result<_>>()?;
-        self.node(ScalarUDF::from(Kernel::new(name, types, result, value)).call(args))
+        self.node(ScalarUDF::from(Kernel::new(name, types, result, value).behaving(behaviour)).call(args))
     }
 }

@@ -1,7 +1,8 @@
 //! Casts. Engines differ in how they round, and in how they write a value as text.
 
 use arrow::datatypes::DataType::{self, Boolean, Date32, Decimal128, Float32, Float64, Int64, Timestamp, Utf8View};
-use datafusion_expr::{Expr, try_cast};
+use arrow::datatypes::TimeUnit;
+use datafusion_expr::{Expr, lit, try_cast};
 use surely_source::QueryDialect::{self, DuckDb, Postgres, Snowflake, Sqlite, Surely};
 use surely_source::column::scale;
 use surely_source::types::{is_text, type_name};
@@ -9,10 +10,13 @@ use surely_source::{Error, Result};
 
 use super::call::Call;
 use crate::plan::Ref;
+use crate::program::type_of;
+use crate::scalar::basics::{TIMESTAMP, in_nanoseconds, is_moment};
 use crate::scalar::casts::written_cast;
 use crate::scalar::digits::{leading_number, scaled, shortest};
-use crate::scalar::kernel::overflow;
-use crate::scalar::temporal::{in_sqlite_text, is_moment, written_moment};
+use crate::scalar::kernel::Behaviour::{Rising, Rounding};
+use crate::scalar::kernel::{moment_at, overflow};
+use crate::scalar::temporal::{in_sqlite_text, length_of, written_moment};
 
 /// The digits after the point in a PostgreSQL `NUMERIC` whose own number of them depends on its value.
 pub(super) const OPEN_SCALE: i8 = 16;
@@ -21,6 +25,7 @@ pub(super) fn cast(call: &Call, to: &DataType, lenient: bool) -> Result<Expr> {
     let (from, dialect) = (&call.types[0], call.dialect);
     let last = |value| call.node(if lenient { try_cast(value, to.clone()) } else { written_cast(value, to) });
     last(match to {
+        Timestamp(unit, _) if matches!(from, Timestamp(own, _) if own > unit) => cut_to(call, call.arg(0), *unit)?,
         _ if dialect == Surely || from.is_null() => call.arg(0),
         _ if is_text(to) => as_text(call, 0)?,
         _ if dialect == Sqlite => return in_sqlite(call, to),
@@ -38,6 +43,16 @@ pub(super) fn cast(call: &Call, to: &DataType, lenient: bool) -> Result<Expr> {
     })
 }
 
+/// A timestamp without what is finer than a unit. Arrow would round one before 1970 up.
+pub(super) fn cut_to(call: &Call, moment: Expr, unit: TimeUnit) -> Result<Expr> {
+    let moment = if in_nanoseconds(&type_of(&moment, call.plan)?) { moment } else { call.cast(moment, &TIMESTAMP)? };
+    let length = length_of(unit);
+    call.kernel_that_is(Rising, "_cut", vec![moment, lit(length)], TIMESTAMP, move |row| {
+        let whole = row.nanoseconds(0)?;
+        moment_at(((whole - whole.rem_euclid(length.into())) / 1000) as i64).map(Some)
+    })
+}
+
 /// PostgreSQL's `NUMERIC` without a precision.
 pub(super) fn as_numeric(call: &Call) -> Result<Expr> {
     match &call.types[0] {
@@ -51,7 +66,7 @@ pub(super) fn as_numeric(call: &Call) -> Result<Expr> {
 /// PostgreSQL goes through 15 digits, or 6 for a `REAL`.
 fn float_as_numeric(call: &Call, scale: i8) -> Result<Expr> {
     let (name, digits) = if call.types[0] == Float32 { ("_real_as_numeric", 5) } else { ("_as_numeric", 14) };
-    call.kernel(name, vec![call.float(0)?], Decimal128(38, scale), move |row| {
+    call.kernel_that_is(Rising, name, vec![call.float(0)?], Decimal128(38, scale), move |row| {
         scaled(&format!("{:.digits$e}", row.float(0)), scale.into()).map(Some).ok_or_else(overflow)
     })
 }
@@ -77,7 +92,7 @@ pub(super) fn rounded_to_even(call: &Call) -> Result<Expr> {
     let is_stored = |own: &Ref| !call.plan.type_of(*own).is_floating() || call.plan.table_of(own.occurrence).is_some();
     let is_float_at_home = call.dialect != Postgres || Ref::all(&call.args[0]).iter().all(is_stored);
     let name = if is_float_at_home { "_rounded_to_even" } else { "_rounded" };
-    call.kernel(name, vec![call.float(0)?], Float64, move |row| match row.float(0) {
+    call.kernel_that_is(Rounding, name, vec![call.float(0)?], Float64, move |row| match row.float(0) {
         value if is_float_at_home || value.is_nan() || value.round() == value.round_ties_even() => {
             Ok(Some(value.round_ties_even()))
         }
@@ -113,7 +128,7 @@ fn iso_text(call: &Call, keeps_zone: bool) -> Result<Expr> {
 fn in_sqlite(call: &Call, to: &DataType) -> Result<Expr> {
     match &call.types[0] {
         from if from.is_floating() && *to == Int64 => {
-            call.kernel("_truncated", vec![call.float(0)?], Int64, |row| Ok(Some(row.float(0) as i64)))
+            call.kernel_that_is(Rising, "_truncated", vec![call.float(0)?], Int64, |row| Ok(Some(row.float(0) as i64)))
         }
         from if from.is_numeric() || *from == Boolean => call.cast(call.arg(0), to),
         _ if *to == Int64 => call.kernel("_leading_number", vec![as_text(call, 0)?], Int64, |row| {

@@ -12,11 +12,11 @@ use surely_source::{Error, Result};
 use super::call::Call;
 use super::conversions::cast;
 use super::operators::arithmetic;
-use crate::scalar::basics::literal;
+use crate::scalar::basics::{TIMESTAMP, is_moment, literal};
 use crate::scalar::calendar::{Part, Unit};
 use crate::scalar::date_formats::Format;
-use crate::scalar::kernel::{moment_at, overflow};
-use crate::scalar::temporal::{TIMESTAMP, is_moment, zoned};
+use crate::scalar::kernel::{Behaviour, moment_at, overflow};
+use crate::scalar::temporal::zoned;
 
 pub(super) fn call(call: &Call, name: &str) -> Result<Option<Expr>> {
     let (dialect, count) = (call.dialect, call.args.len());
@@ -139,9 +139,10 @@ fn like_argument(call: &Call, place: usize, moment: Expr, may_be_date: bool) -> 
 
 fn truncated(call: &Call) -> Result<Expr> {
     let (unit, word) = unit(call, 0)?;
-    let start = call.kernel("date_trunc", vec![word, call.moment(1)?], TIMESTAMP, move |row| {
-        unit.start(unit.index(row.moment(1)?)).map(Some).ok_or_else(overflow)
-    })?;
+    let start =
+        call.kernel_that_is(Behaviour::Rising, "date_trunc", vec![word, call.moment(1)?], TIMESTAMP, move |row| {
+            unit.start(unit.index(row.moment(1)?)).map(Some).ok_or_else(overflow)
+        })?;
     match call.dialect {
         Postgres if call.types[1] == Date32 => call.cast(start, &zoned()),
         dialect => like_argument(call, 1, start, dialect == Snowflake),

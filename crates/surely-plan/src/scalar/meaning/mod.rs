@@ -6,11 +6,13 @@ mod call;
 mod choices;
 mod conversions;
 mod dates;
+mod far_dates;
 mod numbers;
 mod operators;
 mod patterns;
 mod resolve;
 mod sqlite_dates;
 mod text;
+mod unsigned;
 
 pub use resolve::typed;

@@ -1,7 +1,7 @@
 //! Arithmetic and the other operators, except comparisons.
 
 use arrow::datatypes::DataType::{self, Boolean, Date32, Decimal128, Float64, Int64};
-use arrow::datatypes::{IntervalMonthDayNano, IntervalUnit, i256};
+use arrow::datatypes::{IntervalMonthDayNano, IntervalUnit, TimeUnit, i256};
 use datafusion_expr::Operator::{self, Divide, IntegerDivide, Minus, Modulo, Multiply, Plus};
 use datafusion_expr::{Expr, lit};
 use surely_source::QueryDialect::{DuckDb, Postgres, Snowflake, Sqlite, Surely};
@@ -11,11 +11,12 @@ use surely_source::{Error, Result};
 
 use super::call::Call;
 use super::conversions::{OPEN_SCALE, as_text};
-use super::patterns;
+use super::{patterns, unsigned};
+use crate::scalar::basics::TIMESTAMP;
 use crate::scalar::calendar::Part;
-use crate::scalar::kernel::overflow;
+use crate::scalar::kernel::{Behaviour, division_by_zero, overflow};
 use crate::scalar::mismatch::cannot_take;
-use crate::scalar::temporal::{TIMESTAMP, is_interval};
+use crate::scalar::temporal::is_interval;
 
 pub(super) fn binary(mut call: Call, op: Operator) -> Result<Expr> {
     let is_arithmetic = matches!(op, Plus | Minus | Multiply | Divide | Modulo | IntegerDivide);
@@ -26,6 +27,7 @@ pub(super) fn binary(mut call: Call, op: Operator) -> Result<Expr> {
     }
     match op {
         _ if is_arithmetic => arithmetic(&call, op),
+        Operator::BitwiseShiftLeft | Operator::BitwiseShiftRight if call.dialect == Surely => shifted(&call, op),
         _ if call.dialect == Surely => plain(&call, op),
         Operator::StringConcat => call.operator(as_text(&call, 0)?, op, as_text(&call, 1)?),
         Operator::RegexMatch | Operator::RegexIMatch | Operator::RegexNotMatch | Operator::RegexNotIMatch
@@ -44,7 +46,8 @@ pub(super) fn unary(call: &Call, name: &str) -> Result<Option<Expr>> {
     let has_sign = own.is_null() || own.is_numeric() || is_interval(own) || matches!(own, DataType::Duration(_));
     Ok(Some(match name {
         "_plus" if has_sign || own.is_temporal() => call.arg(0),
-        "_minus" if has_sign && !own.is_unsigned_integer() => call.node(Expr::Negative(Box::new(call.arg(0))))?,
+        "_minus" if unsigned::applies(call) => unsigned::negated(call)?,
+        "_minus" if has_sign => call.node(Expr::Negative(Box::new(call.arg(0))))?,
         "_not" if matches!(own, Boolean | DataType::Null) => call.node(Expr::Not(Box::new(call.arg(0))))?,
         "_plus" | "_minus" | "_not" => {
             let symbol = match name {
@@ -59,13 +62,31 @@ pub(super) fn unary(call: &Call, name: &str) -> Result<Option<Expr>> {
 }
 
 fn plain(call: &Call, op: Operator) -> Result<Expr> {
-    call.operator(call.arg(0), op, call.arg(1))
+    match op {
+        Plus | Minus | Multiply | Divide | Modulo if unsigned::applies(call) => unsigned::arithmetic(call, op),
+        _ => call.operator(call.arg(0), op, call.arg(1)),
+    }
+}
+
+/// DataFusion would drop the bits that overflow, and take the distance modulo the width.
+fn shifted(call: &Call, op: Operator) -> Result<Expr> {
+    if !unsigned::are_whole(call) {
+        return Err(call.wrong_types());
+    }
+    let sides = vec![call.cast(call.arg(0), &Decimal128(38, 0))?, call.integer(1)?];
+    let value = call.kernel(&op.to_string(), sides, Decimal128(38, 0), move |row| {
+        let negative = |_| Error::query(format!("cannot shift by {} bits", row.integer(1)));
+        let (value, bits) = (row.decimal(0), u64::try_from(row.integer(1)).map_err(negative)?.min(126));
+        let shifted = if op == Operator::BitwiseShiftLeft { value.checked_mul(1 << bits) } else { Some(value >> bits) };
+        shifted.map(Some).ok_or_else(overflow)
+    })?;
+    call.cast(value, if call.types[0] == DataType::UInt64 { &DataType::UInt64 } else { &Int64 })
 }
 
 /// An operator of arithmetic on a call's two arguments.
 pub(super) fn arithmetic(call: &Call, op: Operator) -> Result<Expr> {
     let all = |test: fn(&DataType) -> bool| call.types.iter().all(|own| own.is_null() || test(own));
-    let (is_whole, is_exact) = (all(DataType::is_integer), all(|own| own.is_integer() || own.is_decimal()));
+    let (is_whole, is_exact) = (unsigned::are_whole(call), all(|own| own.is_integer() || own.is_decimal()));
     if !all(DataType::is_numeric) {
         return match call.dialect {
             Sqlite => Err(call.unmatched("arithmetic on text or dates", "cast to INTEGER or REAL, or use julianday()")),
@@ -101,17 +122,13 @@ fn in_sqlite(call: &Call, op: Operator, is_whole: bool) -> Result<Expr> {
     call.cast(call.operator(left, op, right)?, &result)
 }
 
-fn division_by_zero() -> Error {
-    Error::query("division by zero").hint("to get NULL, divide by NULLIF(…, 0)")
-}
-
 /// The divisor as a float. It fails on zero, unless the dividend is NULL.
 fn nonzero(call: &Call) -> Result<Expr> {
     let divisor = call.float(1)?;
     if divisor.as_literal().is_some() && divisor != lit(0.0) {
         return Ok(divisor);
     }
-    let checked = call.kernel("_nonzero", vec![divisor], Float64, |row| {
+    let checked = call.kernel_that_is(Behaviour::Unchanged, "_nonzero", vec![divisor], Float64, |row| {
         if row.float(0) == 0.0 { Err(division_by_zero()) } else { Ok(Some(row.float(0))) }
     })?;
     call.case(vec![(call.node(call.arg(0).is_not_null())?, checked)], None)
@@ -124,7 +141,7 @@ fn quotient(call: &Call, to: i8) -> Result<Expr> {
     // Twice the quotient, cut off, tells whether the rest is at least a half.
     let factor = u32::try_from(to + b - a).ok().and_then(|power| i256::from(10).checked_pow(power));
     let factor = factor.and_then(|factor| factor.checked_mul(i256::from(2))).ok_or_else(overflow)?;
-    call.kernel("/", sides, Decimal128(38, to), move |row| {
+    call.kernel_that_is(Behaviour::Quotient, "/", sides, Decimal128(38, to), move |row| {
         let dividend = i256::from_i128(row.decimal(0)).checked_mul(factor).ok_or_else(overflow)?;
         let twice = dividend.checked_div(i256::from_i128(row.decimal(1))).ok_or_else(division_by_zero)?;
         let twice = twice.to_i128().ok_or_else(overflow)?;
@@ -143,6 +160,11 @@ fn on_dates(call: &Call, op: Operator) -> Result<Expr> {
                     let sum = day.add(row.moment(0)?, row.integer(1).saturating_mul(sign));
                     Ok(Some(sum.ok_or_else(overflow)?.date()))
                 });
+            }
+            (Date32, DataType::Time32(_) | DataType::Time64(_)) if op == Plus => {
+                let time = call.cast(call.arg(other), &DataType::Time64(TimeUnit::Microsecond))?;
+                let span = call.cast(call.cast(time, &Int64)?, &DataType::Duration(TimeUnit::Microsecond))?;
+                return call.operator(call.moment(own)?, op, span);
             }
             (Date32, span) if is_added_to && is_interval(span) && matches!(call.dialect, DuckDb | Postgres) => {
                 return call.operator(call.cast(call.arg(own), &TIMESTAMP)?, op, call.arg(other));

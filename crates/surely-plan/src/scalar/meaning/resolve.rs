@@ -6,7 +6,7 @@ use datafusion_expr::Expr;
 use surely_source::{Error, QueryDialect, Result, nearest};
 
 use super::call::Call;
-use super::{choices, conversions, dates, numbers, operators, patterns, sqlite_dates, text};
+use super::{choices, conversions, dates, far_dates, numbers, operators, patterns, sqlite_dates, text};
 use crate::datafusion_error::Translated;
 use crate::plan::Plan;
 use crate::program::type_of;
@@ -52,8 +52,16 @@ fn resolved(node: Expr, plan: &Plan) -> Result<Expr> {
 fn function_call(call: &Call) -> Result<Expr> {
     let known = library::function(call.name);
     let name = known.map_or(call.name, |function| function.name());
-    let kinds =
-        [operators::unary, choices::call, numbers::call, text::call, patterns::call, sqlite_dates::call, dates::call];
+    let kinds = [
+        operators::unary,
+        choices::call,
+        numbers::call,
+        text::call,
+        patterns::call,
+        sqlite_dates::call,
+        dates::call,
+        far_dates::call,
+    ];
     for kind in kinds {
         if let Some(meaning) = kind(call, name)? {
             return Ok(meaning);
