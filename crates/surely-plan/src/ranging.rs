@@ -47,7 +47,7 @@ fn of_measure(output: &Expr, top: NodeId, plan: &Plan) -> Result<(Ranging, Optio
         return Ok((Ranging::Answer, None));
     }
     let function = |own: Ref| Some(&grouping.aggregates.get(column_in(top, own, plan)?)?.function);
-    let is_sum = |own: Ref| matches!(function(own), Some(Function::Sum | Function::Count));
+    let is_sum = |own: Ref| function(own).is_some_and(Function::is_zero_without_rows);
     let bare = output.clone().transform_up(|node| {
         Ok(sum_with_default(&node, is_sum, plan).cloned().map_or(Transformed::no(node), Transformed::yes))
     });

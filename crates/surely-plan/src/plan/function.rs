@@ -115,6 +115,26 @@ impl Function {
         matches!(self, Function::First | Function::Mode | Function::Joined(_))
     }
 
+    /// Whether it counts as 0, at the top of a query, where it has no rows.
+    pub fn is_zero_without_rows(&self) -> bool {
+        matches!(self, Function::Count | Function::Sum)
+    }
+
+    /// Whether it adds its argument's values.
+    pub fn adds_up(&self) -> bool {
+        matches!(self, Function::Sum | Function::Average)
+    }
+
+    /// For a standard deviation 1, and for a variance 2: it is at most the width of its values to that power.
+    pub fn spread(&self) -> Option<i32> {
+        let Function::Statistic(function) = self else { return None };
+        match function.name() {
+            "stddev" | "stddev_pop" => Some(1),
+            "var" | "var_pop" => Some(2),
+            _ => None,
+        }
+    }
+
     /// The function of the range search that serves it, if one does. A count is a sum of ones.
     pub fn searched(&self) -> Option<range::Function> {
         Some(match self {

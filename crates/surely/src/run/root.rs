@@ -59,6 +59,7 @@ pub(crate) fn decide(
     };
     let mut root = Root { decided, table, rows, formulas, ranges: HashMap::new() };
     root.add_columns(compiled, has_measures, explains, worlds)?;
+    worlds.confirm_failures()?;
     Ok(root)
 }
 

@@ -139,7 +139,7 @@ impl Worlds<'_> {
     }
 
     /// Whether an unknown has at most about as many values as parts.
-    fn has_few_values(&self, unknown: Unknown) -> bool {
+    pub(super) fn has_few_values(&self, unknown: Unknown) -> bool {
         let (family, member) = self.member(unknown);
         match &family.kind {
             Kind::Weighted(own) => matches!(own.function, Function::Minimum | Function::Maximum),

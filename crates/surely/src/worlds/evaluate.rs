@@ -6,12 +6,12 @@ use rayon::prelude::*;
 use surely_solve::sat::Outcome;
 use surely_solve::{Formula, Literal, Witness};
 use surely_source::column::{Column, canonical, cast, joined};
-use surely_source::{ErrorKind, Result};
+use surely_source::{Error, ErrorKind, Result};
 
 use super::families::{Computed, Gathered, Kind};
 use super::kernels;
 use super::repair::Repair;
-use super::state::Worlds;
+use super::state::{Occasion, Worlds};
 use super::values::{Unknown, Values};
 use super::weighted::Weighted;
 
@@ -59,7 +59,7 @@ impl Worlds<'_> {
             let values = match &family.kind {
                 Kind::Weighted(weighted) => self.weighted_at(weighted, first, &members, &family.data_type)?.into(),
                 Kind::Gathered(gathered) => self.gathered_at(gathered, &members)?,
-                Kind::Computed(computed) => self.computed_at(computed, &members, &family.data_type)?.into(),
+                Kind::Computed(computed) => self.computed_at(computed, first, &members, &family.data_type)?.into(),
                 Kind::Ordered(ordered) => self.ordered_at(ordered, first, &members, &family.data_type)?,
             };
             Ok((places.to_vec(), values.into()))
@@ -110,20 +110,24 @@ impl Worlds<'_> {
         Ok(kernels::aggregate(aggregate, &arguments, &spans, &Vec::from_iter(choices))?.into())
     }
 
-    fn computed_at(&self, computed: &Computed, members: &[At], data_type: &DataType) -> Result<ArrayRef> {
+    fn computed_at(&self, computed: &Computed, first: u32, members: &[At], data_type: &DataType) -> Result<ArrayRef> {
         let arguments = computed.arguments.iter().map(|own| self.cells_at(own, members)?.array());
-        self.run(computed, &arguments.collect::<Result<Vec<_>>>()?, data_type, &|case| {
-            self.is_reachable(computed.guards[members[case].0], members[case].1)
+        self.run(computed, &arguments.collect::<Result<Vec<_>>>()?, data_type, &|case, error| {
+            let (member, repair) = members[case];
+            match self.is_reachable(computed.guards[member], repair) {
+                true => self.fail(Occasion::In(Unknown(first + member as u32), repair.clone()), error),
+                false => Ok(()),
+            }
         })
     }
 
-    /// Runs an operation. A row on which it fails is NULL, unless `is_reached` says that some repair gets there.
+    /// Runs an operation. A row on which it fails is NULL, unless `failed` passes the error on.
     pub(super) fn run(
         &self,
         computed: &Computed,
         arguments: &[ArrayRef],
         data_type: &DataType,
-        is_reached: &dyn Fn(usize) -> bool,
+        failed: &dyn Fn(usize, Error) -> Result<()>,
     ) -> Result<ArrayRef> {
         let (mut pending, mut parts) = (Vec::from_iter(std::iter::once(0..arguments[0].len())), Vec::new());
         while let Some(rows) = pending.pop().filter(|rows| !rows.is_empty()) {
@@ -135,23 +139,31 @@ impl Worlds<'_> {
                     let middle = rows.start + rows.len() / 2;
                     pending.extend([middle..rows.end, rows.start..middle]);
                 }
-                Err(error) if is_reached(rows.start) => return Err(error),
-                Err(_) => parts.push(new_null_array(data_type, 1)),
+                Err(error) => {
+                    failed(rows.start, error)?;
+                    parts.push(new_null_array(data_type, 1));
+                }
             }
         }
         joined(&parts, data_type)
     }
 
-    /// Whether some repair with these facts satisfies a formula. In doubt, one does.
+    /// An error in some world fails the query. Once there are guesses, that waits until a real repair is found for it.
+    pub(super) fn fail(&self, occasion: Occasion, error: Error) -> Result<()> {
+        if self.guesses.is_empty() {
+            return Err(error);
+        }
+        self.failures.lock().expect("no holder of the lock panics").push((occasion, error));
+        Ok(())
+    }
+
+    /// Whether some world with these facts satisfies a formula. In doubt, one does.
     pub(super) fn is_reachable(&self, formula: Formula, repair: &Repair) -> bool {
         let blocks = &self.lineage.blocks;
         let rivals =
             repair.facts().iter().flat_map(|&kept| blocks.facts(blocks.of(kept)).filter(move |&fact| fact != kept));
         let rivals: Vec<Literal> = rivals.map(Literal::from).collect();
         let reached: Vec<Witness> = self.lineage.witnesses(formula).collect();
-        match self.search().avoid_and_reach(&Vec::from_iter(rivals.chunks(1)), &reached) {
-            Outcome::Found(facts) => self.comes_true(formula, Repair::merged([repair, &Repair::of(facts)], blocks)),
-            outcome => outcome != Outcome::Impossible,
-        }
+        self.search().avoid_and_reach(&Vec::from_iter(rivals.chunks(1)), &reached) != Outcome::Impossible
     }
 }

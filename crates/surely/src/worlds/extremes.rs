@@ -95,7 +95,28 @@ impl Worlds<'_> {
                 all
             });
         }
+        let found = requests.iter().zip(&all).map(|(request, own)| (request.0, own.repairs.as_deref().unwrap_or(&[])));
+        let are_doubtful = self.passes_non_finite(&Vec::from_iter(found))?;
+        for request in (0..requests.len()).filter(|&request| are_doubtful[request]) {
+            all[request] = self.by_listing(requests[request])?;
+        }
         Ok(all)
+    }
+
+    /// The extremes of a number with few values, from the list of those.
+    fn by_listing(&mut self, (unknown, given): (Unknown, Formula)) -> Result<Extremes> {
+        let is_number = self.member(unknown).0.data_type.is_numeric();
+        if !(is_number && self.effort.compares && self.has_few_values(unknown)) {
+            return Ok(Extremes::default());
+        }
+        let search = self.listed_search(unknown, given)?;
+        self.solve(&search, &mut None)
+    }
+
+    fn listed_search(&mut self, unknown: Unknown, given: Formula) -> Result<Search> {
+        let listed = self.distribution(unknown)?;
+        let formulas = Vec::from_iter(listed.formulas.iter().map(|&own| self.lineage.all(&[given, own])));
+        in_order(listed.values.clone().into(), &formulas)
     }
 
     fn weighted(&self, unknown: Unknown) -> (&Weighted, usize) {
@@ -116,9 +137,7 @@ impl Worlds<'_> {
             _ if given == Formula::FALSE => return Ok(true),
             Kind::Weighted(weighted) => self.weighted_search(unknown, weighted, given)?,
             Kind::Computed(computed) => {
-                if let [(position, inner)] = computed.open(member)[..]
-                    && computed.shape.is_monotone_in(position)
-                {
+                if let Some(inner) = computed.monotone_argument(member) {
                     return self.plan(inner, given, searches);
                 }
                 let digits = match computed.shape {
@@ -217,11 +236,7 @@ impl Worlds<'_> {
                 let fraction = self.fraction(unknown)?;
                 self.fraction_search(unknown, fraction, digits(&family.data_type), given)?
             }
-            _ => {
-                let listed = self.distribution(unknown)?;
-                let formulas = Vec::from_iter(listed.formulas.iter().map(|&own| self.lineage.all(&[given, own])));
-                Some(in_order(listed.values.clone().into(), &formulas)?)
-            }
+            _ => Some(self.listed_search(unknown, given)?),
         })
     }
 

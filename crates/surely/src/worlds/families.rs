@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
-use surely_plan::plan::{Aggregate, Function, WindowFunction};
+use surely_plan::plan::{Aggregate, WindowFunction};
 use surely_plan::program::Program;
 use surely_solve::{Block, Formula};
 
@@ -74,7 +74,7 @@ impl Family {
     /// Whether its members are variances or standard deviations.
     pub fn is_spread(&self) -> bool {
         let Kind::Gathered(Gathered { aggregate: Some(aggregate), .. }) = &self.kind else { return false };
-        matches!(&aggregate.function, Function::Statistic(own) if ["stddev", "var"].iter().any(|name| own.name().starts_with(name)))
+        aggregate.function.spread().is_some()
     }
 }
 
@@ -89,6 +89,12 @@ impl Computed {
     /// A member's open arguments, each with its position.
     pub fn open(&self, member: usize) -> Vec<(usize, Unknown)> {
         self.arguments.iter().enumerate().filter_map(|(position, own)| Some((position, own.unknown(member)?))).collect()
+    }
+
+    /// A member's only open argument, if it rises or falls with that.
+    pub fn monotone_argument(&self, member: usize) -> Option<Unknown> {
+        let [(position, inner)] = self.open(member)[..] else { return None };
+        self.shape.is_monotone_in(position).then_some(inner)
     }
 }
 

@@ -11,6 +11,7 @@ use surely_source::Result;
 use surely_source::column::{Column, distinct_rows};
 
 use super::families::{Family, Gathered, Kind};
+use super::finite::has_weights;
 use super::kernels;
 use super::state::Worlds;
 use super::tie::{Origins, Tie};
@@ -60,7 +61,9 @@ impl Worlds<'_> {
         sizes: Option<&[i128]>,
     ) -> Result<Values> {
         let (count, exists) = (groups.exists.len(), Some(groups.exists.clone()));
-        if aggregate.function.searched().is_none() || !arguments[0].is_settled() {
+        // An average of sums needs their sizes, which only weights have.
+        let needs_weights = sizes.is_some() && aggregate.function == Function::Average;
+        if !arguments[0].is_settled() || !(needs_weights || has_weights(aggregate, &arguments[0].known)?) {
             let rows = Lists::group(count, groups.of_rows().iter().copied().zip(0..));
             let formulas = Arc::new(rows.items().iter().map(|&row| groups.formulas[row as usize]).collect());
             let arguments = arguments.iter().map(|own| own.take(rows.items())).collect::<Result<_>>()?;
@@ -98,7 +101,8 @@ impl Worlds<'_> {
             different.extend((different.last() != Some(span)).then(|| span.clone()));
             places.push(different.len() as u32 - 1);
         }
-        let values = if aggregate.function.searched().is_some() && !aggregate.distinct && arguments[0].is_settled() {
+        let values = if !aggregate.distinct && arguments[0].is_settled() && has_weights(aggregate, &arguments[0].known)?
+        {
             let weighted = Weighted::of_spans(aggregate, arguments[0].known.clone(), Some(formulas), &different)?;
             self.weigh(weighted, &aggregate.data_type, None)?
         } else {

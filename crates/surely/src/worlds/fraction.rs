@@ -14,6 +14,14 @@ const ROUNDS: usize = 100;
 /// While all weights together are below this many units, their rounding as floats adds up to less than half of one.
 const MOST_UNITS: f64 = (1u64 << 49) as f64;
 
+/// Beside a weight that is this many times as large, a float's rounding may hide another.
+const MOST_UNEVEN: f64 = (1u64 << 44) as f64;
+
+fn is_lopsided(sum: &Linear) -> bool {
+    let sizes = sum.terms.iter().map(|term| term.1.abs()).filter(|size| *size > 0.0);
+    sizes.clone().fold(0.0, f64::max) > MOST_UNEVEN * sizes.fold(f64::INFINITY, f64::min)
+}
+
 pub(super) struct Problem {
     pub fraction: Fraction,
     /// If the weights of a sum are exact decimals, their digits after the point.
@@ -43,6 +51,9 @@ impl Worlds<'_> {
         &self,
         Problem { fraction, digits, needs }: &Problem,
     ) -> Result<Option<Vec<Repair>>> {
+        if digits.is_none() && [&fraction.numerator].into_iter().chain(&fraction.denominator).any(is_lopsided) {
+            return Ok(None);
+        }
         let (numerator, denominator) = (fraction.numerator.merged(), fraction.denominator.as_ref().map(Linear::merged));
         let mut formulas =
             Vec::from_iter([&numerator].into_iter().chain(&denominator).flat_map(|own| &own.terms).map(|term| term.0));

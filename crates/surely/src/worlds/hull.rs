@@ -16,7 +16,8 @@ use super::state::Worlds;
 use super::values::{Unknown, Values, numbers};
 use super::weighted::Weighted;
 
-/// The least and the greatest value. If the first is the greater, there is no value but NULL.
+/// The least and the greatest value. If the first is the greater, there is no value but NULL. If the second is
+/// infinite, NaN may be among them.
 pub(super) type Hull = [f64; 2];
 
 const ALL: Hull = [f64::NEG_INFINITY, f64::INFINITY];
@@ -39,12 +40,15 @@ fn magnitude(hull: Hull) -> f64 {
 /// Allows for the rounding of numbers of some size, unless the type and the size leave none.
 fn widened(hull: Hull, size: f64, data_type: &DataType) -> Hull {
     let is_whole = data_type.is_integer() || matches!(data_type, DataType::Boolean | DataType::Date32);
-    let margin = size * if *data_type == DataType::Float32 { 1e-6 } else { 1e-11 };
+    let (margin, largest) = match data_type {
+        DataType::Float32 => (size * 1e-6 + if size > 0.0 { f32::MIN_POSITIVE.into() } else { 0.0 }, f32::MAX.into()),
+        _ => (size * 1e-11, f64::MAX),
+    };
     match hull {
         _ if hull[0].is_nan() || hull[1].is_nan() => ALL,
         _ if hull[0] > hull[1] => NONE,
         [low, high] if is_whole && size < EXACT => [low.floor(), high.ceil()],
-        _ if size.is_infinite() => ALL,
+        _ if size > largest => ALL,
         [low, high] => [low - margin, high + margin],
     }
 }
@@ -140,9 +144,8 @@ impl Worlds<'_> {
                 let ratios = around(sum.into_iter().flat_map(|sum| count.map(|count| sum / count)));
                 ([ratios[0].max(all[0]), ratios[1].min(all[1])], magnitude(all))
             }
-            Function::Statistic(own) if own.name().starts_with("stddev") => ([0.0, all[1] - all[0]], magnitude(all)),
-            Function::Statistic(own) if own.name().starts_with("var") => {
-                ([0.0, (all[1] - all[0]).powi(2)], magnitude(all).powi(2))
+            _ if let Some(power) = function.spread() => {
+                ([0.0, (all[1] - all[0]).powi(power)], magnitude(all).powi(power))
             }
             Function::Statistic(_) | Function::Joined(_) => (ALL, 0.0),
             _ => (all, 0.0),
@@ -244,6 +247,9 @@ pub(super) fn outward(hull: Hull, side: usize, data_type: &DataType) -> Result<S
             Some(ScalarValue::Utf8View(Some(if side == 0 { String::new() } else { char::MAX.into() })))
         }
         DataType::Boolean => Some(ScalarValue::Boolean(Some(round(hull[side]) > 0.0))),
+        _ if data_type.is_floating() && hull[side] == f64::INFINITY => {
+            ScalarValue::Float64(Some(f64::NAN)).cast_to(data_type).ok()
+        }
         _ if data_type.is_floating() => ScalarValue::Float64(Some(hull[side])).cast_to(data_type).ok(),
         DataType::Decimal128(precision, digits) => {
             let most = 10i128.pow((*precision).into()) - 1;
@@ -251,6 +257,7 @@ pub(super) fn outward(hull: Hull, side: usize, data_type: &DataType) -> Result<S
             Some(ScalarValue::Decimal128(Some(units.clamp(-most, most)), *precision, *digits))
         }
         DataType::Date32 => Some(ScalarValue::Date32(Some((round(hull[side]) as i32).clamp(-719_162, 2_932_896)))),
+        DataType::UInt64 => Some(ScalarValue::UInt64(Some(round(hull[side]) as u64))),
         _ if hull[side].is_finite() => ScalarValue::Int64(Some(round(hull[side]) as i64)).cast_to(data_type).ok(),
         _ => None,
     };

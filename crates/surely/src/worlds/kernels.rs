@@ -10,7 +10,7 @@ use surely_plan::statistics::Statistic;
 use surely_source::Result;
 use surely_source::column::{Column, canonical, cast, codes_of, pick};
 
-use super::weighted::Weighted;
+use super::finite;
 use crate::sort::ranks;
 
 /// The aggregate of each span of rows, in their order. For `MODE`, `choices` says which of several to take.
@@ -22,7 +22,7 @@ pub(super) fn aggregate(
 ) -> Result<ArrayRef> {
     let data_type = &aggregate.data_type;
     if aggregate.function.searched().is_some() && !aggregate.distinct {
-        return Weighted::of_spans(aggregate, arguments[0].clone(), None, spans)?.settled(data_type);
+        return finite::of_spans(aggregate, arguments[0].clone(), spans);
     }
     // Neighbours often have one frame.
     let is_new = |own: usize| own == 0 || spans[own] != spans[own - 1] || choices.get(own) != choices.get(own - 1);
@@ -90,7 +90,7 @@ pub(super) fn aggregate(
         _ => {
             let lists: surely_solve::columns::Lists<u32> = lists.collect();
             let spans = Vec::from_iter((0..lists.len()).map(|list| lists.span(list)));
-            Weighted::of_spans(aggregate, arguments[0].take(lists.items())?, None, &spans)?.settled(data_type)?
+            finite::of_spans(aggregate, arguments[0].take(lists.items())?, &spans)?
         }
     };
     let places =

@@ -12,7 +12,7 @@ use surely_source::column::{Column, cast, distinct_rows, joined, pick, scale};
 
 use super::families::{Computed, Gathered};
 use super::repair::Repair;
-use super::state::{Distribution, Worlds};
+use super::state::{Distribution, Occasion, Worlds};
 use super::support::Support;
 use super::values::Unknown;
 use super::weighted::Weighted;
@@ -137,8 +137,11 @@ impl Worlds<'_> {
         }
         let formulas = Vec::from_iter(conjunctions.iter().map(|own| self.lineage.all(own)));
         let guarded = Vec::from_iter(formulas.iter().map(|&own| self.lineage.all(&[own, computed.guards[member]])));
-        let is_reached = |row: usize| self.is_reachable(guarded[row], &Repair::default());
-        let values = self.run(computed, &arguments, data_type, &is_reached)?;
+        let failed = |row: usize, error| match self.is_reachable(guarded[row], &Repair::default()) {
+            true => self.fail(Occasion::Under(guarded[row]), error),
+            false => Ok(()),
+        };
+        let values = self.run(computed, &arguments, data_type, &failed)?;
         self.merged(&values, &formulas).map(Some)
     }
 

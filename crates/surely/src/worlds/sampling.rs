@@ -164,14 +164,6 @@ impl Worlds<'_> {
         Ok(())
     }
 
-    /// Whether a formula that holds in a world still does once the guesses in it are put right.
-    pub(super) fn comes_true(&self, formula: Formula, world: Repair) -> bool {
-        let mut guesses = Vec::from_iter(self.lineage.blocks_of(formula).into_iter().filter(|&own| self.is_guess(own)));
-        guesses.sort_unstable();
-        let (support, mut repairs) = (Support { guesses, ..Support::default() }, [world]);
-        support.guesses.is_empty() || self.realise(&mut repairs, &support).is_err() || self.holds(formula, &repairs[0])
-    }
-
     /// Repairs that are likely to make the guesses of a world come true.
     pub(super) fn suggestions(&mut self, world: &Repair, support: &Support) -> Result<Vec<Repair>> {
         let (mut hints, mut paths) = (Vec::new(), Vec::new());
@@ -279,7 +271,7 @@ fn placed(sequence: usize, row: usize, is_last: bool) -> Repair {
 }
 
 /// The same local repair for the same seed. The first two take every block's first and last option.
-fn drawn(support: &Support, seed: u64) -> Repair {
+pub(super) fn drawn(support: &Support, seed: u64) -> Repair {
     let choose = |options: &Vec<Fact>| match seed {
         0 => options[0],
         1 => options[options.len() - 1],

@@ -1,12 +1,13 @@
 //! All that one run of a query knows about its repairs.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use arrow::array::ArrayRef;
 
 use surely_solve::sat::Search;
 use surely_solve::{Block, Control, Formula, Lineage};
+use surely_source::Error;
 
 use super::effort::Effort;
 use super::families::Family;
@@ -28,6 +29,16 @@ pub(crate) struct Worlds<'a> {
     /// The blocks that break a tie.
     pub ties: BTreeMap<Block, Tie>,
     pub(super) known: Known,
+    /// The errors that have come up in worlds which may be no repairs.
+    pub(super) failures: Mutex<Vec<(Occasion, Error)>>,
+}
+
+/// Where an operation fails.
+pub(super) enum Occasion {
+    /// In one world, if its guard holds.
+    In(Unknown, Repair),
+    /// Wherever a formula holds.
+    Under(Formula),
 }
 
 #[derive(Clone)]
@@ -77,8 +88,8 @@ pub(super) struct Known {
 
 impl<'a> Worlds<'a> {
     pub fn new(lineage: Lineage, effort: Effort, control: &'a Control) -> Worlds<'a> {
-        let (families, guesses, ties, known) = Default::default();
-        Worlds { lineage, control, effort, families, next: 1, sequences: Vec::new(), guesses, ties, known }
+        let (families, guesses, ties, known, failures) = Default::default();
+        Worlds { lineage, control, effort, families, next: 1, sequences: Vec::new(), guesses, ties, known, failures }
     }
 
     pub fn search(&self) -> Search<'_> {

@@ -17,6 +17,7 @@ use surely_source::{Error, Result};
 
 use super::compute::column;
 use super::families::{Family, Kind, Member, Ordered};
+use super::finite::is_finite;
 use super::fold::Groups;
 use super::layout::Target;
 use super::reach::Reach;
@@ -187,7 +188,7 @@ impl Worlds<'_> {
             }
             _ => return Ok(None),
         };
-        if !argument.is_settled() {
+        if !argument.is_settled() || !is_finite(&argument.known)? {
             return Ok(None);
         }
         for member in members {

@@ -201,6 +201,21 @@ fn a_case_guards_a_division_under_every_effort() {
     }
 }
 
+/// The guard reads other rows than the divisor, or the divisor is itself chosen by a guess.
+#[test]
+fn only_a_real_repair_fails_under_every_effort() {
+    let files = Files::of(&[("t", "id", "id,v,w / 1,0,0 / 1,2,0 / 2,1,0 / 2,1,3 / 3,-1,0 / 3,-1,4")]);
+    let divisor = "(SELECT sum(v) FROM t WHERE id = 1)";
+    let guarded = format!("SELECT CASE WHEN sum(w) = 7 THEN 60 / {divisor} END AS q FROM t WHERE id > 1");
+    let chosen = "SELECT 70 / CASE WHEN sum(w) = 5 THEN 0 WHEN sum(w) = 7 THEN 7 ELSE 1 END AS q FROM t";
+    let mut options = showing(Show::Certain);
+    for (name, effort) in efforts().into_iter().filter(|own| own.1.steps > 0) {
+        options.effort = effort;
+        assert!(files.with(&guarded, &options).contains("division by zero"), "{name}");
+        assert_eq!(files.with(chosen, &options), "q_min,q_max / 10,70", "{name}");
+    }
+}
+
 /// A count of cells whose being NULL is a guess, and a guess on a rank that itself counts guesses.
 #[test]
 fn guesses_that_rest_on_other_values() {
