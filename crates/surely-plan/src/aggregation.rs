@@ -73,7 +73,7 @@ impl Aggregation {
         for (output, &is_measure) in root.outputs.iter().zip(&plan.measures) {
             let is_sum = |own: Ref| {
                 let aggregate = own.column.checked_sub(groups).map(|aggregate| &this.aggregates[aggregate]);
-                aggregate.is_some_and(|own| matches!(own.function, Function::Sum | Function::Count))
+                aggregate.is_some_and(|own| own.function.is_zero_without_rows())
             };
             let expr = sum_with_default(output, is_sum, plan).unwrap_or(output).clone();
             let aggregate = the_aggregate(&expr, &this, plan)?;
@@ -95,6 +95,18 @@ impl Aggregation {
     /// Whether some selected column is an aggregate.
     pub fn has_range(&self) -> bool {
         self.columns.iter().any(|(_, aggregate)| aggregate.is_some())
+    }
+
+    /// Whether its columns and thresholds have their bounds at the aggregates' bounds, even if floats are not finite.
+    pub fn is_safe_from_nan(&self, plan: &Plan) -> bool {
+        let types = self.value_types(plan);
+        let is_safe = |expr: &Expr, aggregate: usize| {
+            let is_finite =
+                !types[self.groups + aggregate].is_floating() || self.aggregates[aggregate].function == Function::Count;
+            monotone::is_safe_from_nan(expr, is_finite, plan)
+        };
+        self.columns.iter().all(|(expr, aggregate)| aggregate.is_none_or(|aggregate| is_safe(expr, aggregate)))
+            && self.having.iter().all(|having| having.thresholds.iter().all(|test| is_safe(test, having.aggregate)))
     }
 
     /// The types of the `values`.

@@ -12,10 +12,11 @@ use surely_source::remote::Dialect::{self, *};
 use surely_source::types::{holds_exactly, is_text, type_name};
 use surely_source::{Error, QueryDialect, Result};
 
+use super::letters::{self, MOST_REPEATED};
 use crate::datafusion_error::Translated;
 use crate::plan::{Plan, Ref};
 use crate::program::type_of;
-use crate::scalar::{Kernel, NumericText, is_comparison, is_order, uncast};
+use crate::scalar::{Kernel, NumericText, in_nanoseconds, is_comparison, is_order, uncast};
 
 fn literal(dialect: Dialect, value: &ScalarValue) -> Result<Option<String>> {
     let data_type = value.data_type();
@@ -32,11 +33,25 @@ fn literal(dialect: Dialect, value: &ScalarValue) -> Result<Option<String>> {
         _ if data_type.is_numeric() && text.starts_with('-') => format!("({text})"),
         _ if data_type.is_numeric() => text,
         DataType::Date32 | DataType::Timestamp(_, None) if dialect == Sqlite => dialect.string(&text)?,
+        DataType::Timestamp(_, zone) if matches!(value, ScalarValue::TimestampNanosecond(Some(own), _) if own % 1000 != 0) =>
+        {
+            return Ok((dialect == DuckDb && zone.is_none()).then(|| format!("CAST('{text}' AS TIMESTAMP_NS)")));
+        }
         DataType::Date32 | DataType::Timestamp(..) if let Some(name) = dialect.type_name(&data_type) => {
             format!("{name} {}", dialect.string(&text)?)
         }
         _ => return Ok(None),
     }))
+}
+
+fn may_be_zero(divisor: &Expr) -> bool {
+    let is_zero = |value: &ScalarValue| ScalarValue::new_zero(&value.data_type()).is_ok_and(|zero| zero == *value);
+    match divisor {
+        Expr::Literal(value, _) => is_zero(value),
+        Expr::Cast(cast) if cast.field.data_type() == &DataType::Float64 => may_be_zero(&cast.expr),
+        Expr::ScalarFunction(call) if call.name() == "nullif" => !call.args[1].as_literal().is_some_and(is_zero),
+        _ => true,
+    }
 }
 
 pub struct Printer<'a> {
@@ -101,6 +116,21 @@ impl Printer<'_> {
         Ok(exprs.iter().map(|expr| self.print(expr)).collect::<Result<Vec<_>>>()?.join(", "))
     }
 
+    /// A term that is only tested for being equal to some others, or like a pattern.
+    fn tested(&self, expr: &Expr, others: &[Expr]) -> Result<String> {
+        if let Expr::ScalarFunction(call) = expr
+            && self.dialect == Sqlite
+            && ["lower", "upper"].contains(&call.name())
+            && !Kernel::is_called(call)
+            && let Some(constants) =
+                others.iter().map(|own| own.as_literal()?.try_as_str()?).collect::<Option<String>>()
+            && let Some(mapped) = letters::mapped_in_sqlite(call.name(), &self.print(&call.args[0])?, &constants)
+        {
+            return Ok(mapped);
+        }
+        self.term(expr)
+    }
+
     fn known(&self, expr: &Expr) -> Result<Option<String>> {
         let postfix = |inner: &Expr, words: &str| Ok::<_, Error>(format!("{} {words}", self.term(inner)?));
         Ok(Some(match expr {
@@ -119,10 +149,10 @@ impl Printer<'_> {
             Expr::IsFalse(inner) => postfix(inner, "IS FALSE")?,
             Expr::IsNotTrue(inner) => postfix(inner, "IS NOT TRUE")?,
             Expr::IsNotFalse(inner) => postfix(inner, "IS NOT FALSE")?,
-            Expr::InList(test) => postfix(
-                &test.expr,
-                &format!("{}IN ({})", if test.negated { "NOT " } else { "" }, self.list(&test.list)?),
-            )?,
+            Expr::InList(test) => {
+                let not = if test.negated { "NOT " } else { "" };
+                format!("{} {not}IN ({})", self.tested(&test.expr, &test.list)?, self.list(&test.list)?)
+            }
             Expr::Case(case) if case.expr.is_none() => {
                 let arms = case
                     .when_then_expr
@@ -142,8 +172,15 @@ impl Printer<'_> {
     fn binary(&self, BinaryExpr { left, op, right }: &BinaryExpr) -> Result<Option<String>> {
         let (dialect, types) = (self.dialect, [type_of(left, self.plan)?, type_of(right, self.plan)?]);
         // Every engine widens numbers by itself to compare them.
-        let bare = |side| if is_comparison(*op) && types[0].is_numeric() { uncast(side, self.plan) } else { side };
-        let (a, b) = (self.term(bare(left))?, self.term(bare(right))?);
+        let side = |own: &Expr, other: &Expr| match uncast(own, self.plan) {
+            // An engine may instead round the other side to a float of 32 bits.
+            bare if is_comparison(*op) && types[0].is_numeric() && type_of(bare, self.plan)? != DataType::Float32 => {
+                self.term(bare)
+            }
+            _ if is_comparison(*op) && !is_order(*op) => self.tested(own, std::slice::from_ref(other)),
+            _ => self.term(own),
+        };
+        let (a, b) = (side(left, right)?, side(right, left)?);
         let all = |test: fn(&DataType) -> bool| types.iter().all(test);
         Ok(Some(match op {
             Operator::And => format!("{} AND {}", self.conjunct(left)?, self.conjunct(right)?),
@@ -157,12 +194,16 @@ impl Printer<'_> {
             Operator::Divide if all(DataType::is_integer) => {
                 format!("{a} {} {b}", ["//", "/", "/", "div"][dialect as usize])
             }
-            // Where DuckDB gives an infinity, SQLite would give NULL.
-            Operator::Divide
-                if (self.plan.dialect, dialect) == (QueryDialect::DuckDb, Sqlite) && right.as_literal().is_none() =>
-            {
-                return Ok(None);
-            }
+            Operator::Divide if all(DataType::is_floating) && may_be_zero(right) => match dialect {
+                // SQLite would give NULL for an infinity, and has no NaN.
+                Sqlite if self.plan.dialect == QueryDialect::DuckDb || a.len() + b.len() > MOST_REPEATED => {
+                    return Ok(None);
+                }
+                Sqlite => format!("CASE WHEN {b} = 0 THEN {a} * 9e999 ELSE {a} / {b} END"),
+                // Adding zero makes negative zero zero.
+                DuckDb => format!("{a} / ({b} + 0)"),
+                _ => format!("{a} / {b}"),
+            },
             Operator::Modulo if all(DataType::is_integer) || (all(DataType::is_decimal) && dialect != Sqlite) => {
                 format!("{a} % {b}")
             }
@@ -177,7 +218,17 @@ impl Printer<'_> {
         if like.escape_char.is_some_and(|escape| escape != '\\') {
             return Ok(None);
         }
-        let (subject, not) = (self.term(&like.expr)?, if like.negated { "NOT " } else { "" });
+        // Under `_` it matters how many letters a case mapping makes of one.
+        let counts_letters = like.pattern.as_literal().is_some_and(|pattern| pattern.to_string().contains('_'));
+        let subject = match counts_letters || like.case_insensitive {
+            true => self.term(&like.expr)?,
+            false => self.tested(&like.expr, std::slice::from_ref(&like.pattern))?,
+        };
+        let not = if like.negated { "NOT " } else { "" };
+        if self.dialect == DuckDb && like.case_insensitive {
+            let [subject, pattern] = [subject, self.term(&like.pattern)?].map(|own| letters::folded_in_duckdb(&own));
+            return Ok(Some(format!("{subject} {not}LIKE {pattern} ESCAPE '\\'")));
+        }
         if self.dialect != Sqlite {
             let (word, escape) = (
                 if like.case_insensitive { "ILIKE" } else { "LIKE" },
@@ -188,13 +239,12 @@ impl Printer<'_> {
         let Some(pattern) = like.pattern.as_literal().and_then(|value| value.try_as_str()?) else { return Ok(None) };
         let (mut glob, mut escaped) = (String::new(), false);
         for c in pattern.chars() {
-            let cases = || String::from_iter(c.to_lowercase().take(1).chain(c.to_uppercase().take(1)));
             match (std::mem::take(&mut escaped), c) {
                 (false, '\\') => escaped = true,
                 (false, '%') => glob.push('*'),
                 (false, '_') => glob.push('?'),
                 (_, '*' | '?' | '[') => glob.extend(['[', c, ']']),
-                _ if like.case_insensitive && c.is_alphabetic() => glob += &format!("[{}]", cases()),
+                _ if like.case_insensitive && c.is_alphabetic() => glob += &format!("[{}]", letters::in_any_case(c)),
                 _ => glob.push(c),
             }
         }
@@ -251,6 +301,15 @@ impl Printer<'_> {
         let call = |name: &str| Ok::<_, Error>(format!("{name}({})", self.list(args)?));
         Ok(Some(match name {
             "date_trunc" => return self.function(name, args),
+            "_whole" => self.term(&args[0])?,
+            "_microseconds" if dialect != Sqlite => {
+                dialect.cast(&self.term(&args[0])?, &DataType::Timestamp(TimeUnit::Microsecond, None))
+            }
+            "_nanoseconds" if dialect == DuckDb => match type_of(&args[0], self.plan)? {
+                own if is_text(&own) => return Ok(None),
+                own if in_nanoseconds(&own) => format!("CAST({} AS HUGEINT)", call("epoch_ns")?),
+                _ => format!("(CAST({} AS HUGEINT) * 1000)", call("epoch_us")?),
+            },
             "md5" if dialect != Sqlite => call(name)?,
             "lower" | "upper" if dialect != Sqlite => {
                 let (small, large) = (String::from_iter('a'..='z'), String::from_iter('A'..='Z'));
@@ -276,6 +335,16 @@ impl Printer<'_> {
         let first_type = args.first().map(|first| type_of(first, self.plan)).transpose()?.unwrap_or(DataType::Null);
         let text = |i: usize| self.term(&args[i]);
         Ok(Some(match (name, args.len()) {
+            ("lower", 1) if dialect == DuckDb => letters::lower_in_duckdb(&text(0)?),
+            ("upper", 1) if dialect == DuckDb => return Ok(letters::upper_in_duckdb(&text(0)?)),
+            ("lower" | "upper", 1) if dialect == Sqlite => return Ok(None),
+            // DuckDB would trim every kind of space, and keep an accent after its letter.
+            ("btrim" | "ltrim" | "rtrim", 1) if dialect == DuckDb => {
+                format!("{}({}, ' ')", name.trim_start_matches('b'), text(0)?)
+            }
+            ("reverse", 1) if dialect == DuckDb => {
+                format!("array_to_string(list_reverse(string_split({}, '')), '')", text(0)?)
+            }
             ("lower" | "upper" | "abs" | "ltrim" | "rtrim", 1) | ("nullif", 2) | ("replace", 3) | ("coalesce", 2..) => {
                 return call(name);
             }

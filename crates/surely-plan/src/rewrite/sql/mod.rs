@@ -3,6 +3,7 @@
 mod counts;
 mod expressions;
 pub mod first_order;
+mod letters;
 pub mod ranges;
 mod select;
 mod source;

@@ -35,6 +35,9 @@ pub fn obstacle(Compiled { plan, aggregation, .. }: &Compiled, with_status: bool
         _ if !is_one_table => Some("an aggregate over more than the rows of one table"),
         _ if aggregation.distinct => Some("groups that the selected columns do not tell apart"),
         _ if aggregation.aggregates.iter().any(|aggregate| aggregate.distinct) => Some("a DISTINCT aggregate"),
+        _ if !aggregation.is_safe_from_nan(plan) => {
+            Some("arithmetic around an aggregate whose bounds a NaN would move")
+        }
         Some(having) if with_status || !is_convex(&having.condition) => Some("a HAVING with OR, NOT, IN or <>"),
         _ => None,
     }
@@ -43,7 +46,7 @@ pub fn obstacle(Compiled { plan, aggregation, .. }: &Compiled, with_status: bool
 /// Columns that may follow the ranges, in this order. Each is 1 or 0.
 #[derive(Clone, Copy, Default)]
 pub struct Flags {
-    /// Whether an aggregate may have a value in some repairs and none in others.
+    /// Whether an aggregate may have a value in some repairs and none in others, or is a sum that is not finite.
     pub with_nulls: bool,
     /// Whether the group is certain. Without this column, only the certain groups are listed.
     pub with_status: bool,
@@ -59,6 +62,12 @@ pub fn statement(compiled: &Compiled, dialect: Dialect, Flags { with_nulls, with
     let table = plan.table_of(input.atoms[0]).expect("there is no obstacle");
     let mut statement =
         Statement::explained(plan, dialect, "The least and the greatest value of each aggregate over all repairs");
+    let sums_floats = |(own, argument): (&Aggregate, &DataType)| own.function.adds_up() && argument.is_floating();
+    let float_sums = aggregation.aggregates.iter().zip(&types[aggregation.groups..]).map(sums_floats);
+    let float_sums = Vec::from_iter((1..).zip(float_sums).filter_map(|(i, is_one): (usize, bool)| is_one.then_some(i)));
+    if !float_sums.is_empty() {
+        statement.header.push("No sum or average is assumed to have both infinities among its rows.".into());
+    }
     let groups: Vec<String> = (1..=aggregation.groups).map(|i| format!("group_{i}")).collect();
     let names = groups.iter().cloned().chain((1..).map(|i| format!("value_{i}")));
     let mut columns = statement.key_columns(table)?;
@@ -148,10 +157,12 @@ pub fn statement(compiled: &Compiled, dialect: Dialect, Flags { with_nulls, with
     select.from.push(format!("{totals} AS t"));
     let mut names = Names::avoiding(plan.result_names().iter().map(String::as_str));
     if with_nulls {
-        let is_partial = |own: &Aggregate| !matches!(own.function, plan::Function::Count | plan::Function::Sum);
+        let is_partial = |own: &Aggregate| !own.function.is_zero_without_rows();
         let partial = aggregation.aggregates.iter().zip(1..).filter(|own| is_partial(own.0));
         let tests = partial.map(|(_, i)| format!("t.assured_{i} = 0 AND t.min_{i} IS NOT NULL"));
-        let any = tests.reduce(|a, b| format!("{a} OR {b}")).unwrap_or("1 = 0".into());
+        let infinity = dialect.cast("'Infinity'", &DataType::Float64);
+        let unbounded = float_sums.iter().map(|i| format!("abs(t.min_{i}) >= {infinity}"));
+        let any = tests.chain(unbounded).reduce(|a, b| format!("{a} OR {b}")).unwrap_or("1 = 0".into());
         select.columns.push(format!("CASE WHEN {any} THEN 1 ELSE 0 END AS {}", names.fresh("may_be_null", "")));
     }
     if with_status {

@@ -56,17 +56,11 @@ impl<'a> Statement<'a> {
     }
 
     pub(super) fn finish(self, select: impl std::fmt::Display) -> String {
-        let mut header = self.header.clone();
         let text = format!(
             "{}{select}",
             if self.steps.is_empty() { String::new() } else { format!("WITH\n{}\n", self.steps.join(",\n")) }
         );
-        if self.dialect == Dialect::Sqlite && (text.contains("lower(") || text.contains("upper(")) {
-            header.push(
-                "SQLite's lower() and upper() change only ASCII letters: the text is assumed to have no others.".into(),
-            );
-        }
-        header.iter().map(|line| self.comment(line) + "\n").collect::<String>() + &text + "\n"
+        self.header.iter().map(|line| self.comment(line) + "\n").collect::<String>() + &text + "\n"
     }
 
     /// A column of a table or of one of its steps. What the engine stores in a type that we lack is read as text.
