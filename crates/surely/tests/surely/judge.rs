@@ -73,7 +73,7 @@ pub enum Definition {
 
 fn is_at_most(a: &str, b: &str) -> bool {
     let number = |cell: &str| cell.trim_matches('"').parse::<f64>().ok();
-    number(a).zip(number(b)).map_or(a <= b, |(a, b)| a <= b)
+    number(a).zip(number(b)).map_or(a <= b, |(a, b)| a <= b || b.is_nan())
 }
 
 fn bounds_of<'a>(cells: impl Iterator<Item = &'a String>) -> Bounds {
