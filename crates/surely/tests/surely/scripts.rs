@@ -42,6 +42,7 @@ fn strings_and_comments_hide_nothing_and_declare_nothing() {
         ("CREATE TABLE a (x INT64) OPTIONS (description = '''it's\nhere''');", "SELECT r'\\d', '''a';"),
         ("", "\nDELIMITER $$\nCREATE PROCEDURE p() BEGIN SELECT 1; DROP TABLE orders; END$$\nDELIMITER ;\n"),
         ("", "\nGO\nCREATE PROC p AS BEGIN SELECT 1; DROP TABLE orders; END\nGO\n"),
+        ("CREATE TRIGGER t BEFORE INSERT ON a BEGIN NULL; END;\n/\nALTER TRIGGER t ENABLE;\n", ""),
         ("", "ALTER PUBLICATION p DROP TABLE orders;"),
         ("-- +goose Up\n", "\n-- +goose Down\nDROP TABLE orders;"),
     ] {

@@ -25,9 +25,11 @@ pub(super) fn statements(mut items: &[Item]) -> Vec<&[Item]> {
         let head = items.iter().take(12).take_while(|item| !item.is("TABLE INDEX VIEW") && **item != Item::End);
         let is_routine = items[0].is("CREATE ALTER")
             && head.clone().any(|item| item.is("PROCEDURE PROC FUNCTION TRIGGER PACKAGE EVENT PUBLICATION EXTENSION"));
+        let mut opening = items.iter().take_while(|item| !matches!(item, Item::End | Item::Batch));
+        let has_body = is_routine && opening.any(|item| item.is("AS IS BEGIN DECLARE"));
         let ends = |&at: &usize| match items[at] {
             Item::Batch => true,
-            Item::End => !(is_routine && has_batches),
+            Item::End => !(has_body && has_batches),
             _ => !is_routine && starts_statement(&items[at - 1], &items[at..]),
         };
         let is_mark = matches!(items[0], Item::End | Item::Batch);
