@@ -130,8 +130,11 @@ impl Manifest {
 
     /// The models, seeds, snapshots and sources that are enabled, with their ids.
     pub fn tables(&self) -> impl Iterator<Item = (&String, &Node)> {
-        let is_table = |node: &Node| !matches!(node.resource_type, ResourceType::Test | ResourceType::Other);
-        let nodes = self.nodes.iter().filter(move |(_, node)| is_table(node));
+        let is_table = |id: &str, node: &Node| match node.resource_type {
+            ResourceType::Other => ["model.", "seed.", "snapshot."].iter().any(|kind| id.starts_with(kind)),
+            known => known != ResourceType::Test,
+        };
+        let nodes = self.nodes.iter().filter(move |(id, node)| is_table(id, node));
         nodes.chain(&self.sources).filter(|(_, node)| node.config.enabled != Some(false))
     }
 
