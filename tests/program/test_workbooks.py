@@ -74,7 +74,8 @@ def test_a_formula_without_a_result_in_xls(surely):
     assert result.values == [(1, None)] and result.says("row 3", "formula")
 
 
-@pytest.mark.parametrize("content, cause", [("<html><table>", "HTML"), ("id\titem\n1\tbolt\n", "--input-format csv")])
-def test_an_export_that_only_calls_itself_xls(surely, write, content, cause):
-    write("t.xls", content)
-    assert surely("tables", "-d", "t.xls").says("t.xls", cause)
+def test_an_export_that_only_calls_itself_xls(surely, write):
+    write("t.xls", "id\titem\n1\tbolt\n")
+    assert surely("query", "SELECT * FROM t", "-d", "t.xls").values == [(1, "bolt")]
+    write("t.xls", "<html><table>")
+    assert surely("tables", "-d", "t.xls").says("t.xls", "HTML")

@@ -1,5 +1,7 @@
 //! What a file's name says: its table and its format.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use super::reading::FileFormat;
@@ -25,6 +27,9 @@ pub fn ending(path: &Path) -> String {
 /// A file's name without its endings, and the format that they announce.
 pub(super) fn stem_and_format(path: &Path) -> (String, Option<FileFormat>) {
     let (stem, ending) = split(path);
+    if ending == "xls" && is_separated_text(path) {
+        return (stem, Some(FileFormat::Csv));
+    }
     let formats = [
         ("csv tsv tab psv", FileFormat::Csv),
         ("json jsonl ndjson", FileFormat::Json),
@@ -34,6 +39,14 @@ pub(super) fn stem_and_format(path: &Path) -> (String, Option<FileFormat>) {
         ("sqlite sqlite3 db", FileFormat::Sqlite),
     ];
     (stem, formats.iter().find(|format| has(&ending, format.0)).map(|format| format.1))
+}
+
+/// Many programs export text with tabs under the ending `.xls`.
+fn is_separated_text(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let is_read = path.is_file() && File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).is_ok();
+    let marks: [&[u8]; 4] = [b"\xd0\xcf", b"PK\x03", b"\x1f\x8b", b"\x28\xb5"];
+    is_read && !start.contains(&b'<') && !marks.iter().any(|mark| start.starts_with(mark))
 }
 
 /// The name of the table in a file.
