@@ -16,6 +16,7 @@ pub fn takes(piece: &Piece, option: &str, reading: &Reading) -> bool {
     let spells_values = ["null", "decimal", "date_order"].contains(&option);
     match format {
         _ if option == "format" => !matches!(piece.place, Place::Remote(_) | Place::Typed(_)),
+        _ if option == "null" && !piece.constants.is_empty() => true,
         None | Some(FileFormat::Csv) => true,
         Some(FileFormat::Json) => spells_values || option == "encoding",
         Some(FileFormat::Workbook) => spells_values || ["header", "skip", "footer", "trim"].contains(&option),
