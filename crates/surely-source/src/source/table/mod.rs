@@ -5,6 +5,7 @@
 mod converting;
 mod opened;
 mod parts;
+mod respelling;
 mod rows;
 mod typing;
 mod why_text;
