@@ -130,3 +130,17 @@ fn a_row_of_units_is_warned_of() {
     mentions(keyed("id,weight\n,kg\n1,5\n2,7\n").warnings(ALL), &["with 'kg', looks like units or a second header"]);
     assert_eq!(keyed("id,weight\n3,heavy\n1,5\n2,7\n").warnings(ALL), "");
 }
+
+#[test]
+fn a_sheet_has_such_rows_too() {
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    let sheet = workbook.add_worksheet();
+    for (row, cells) in (0..).zip([["id", "v"], ["1", "9"], ["id", "v"], ["2", "100"], ["Total", "109"]]) {
+        sheet.write_row(row, 0, cells).unwrap();
+    }
+    let mut files = Files::empty();
+    files.add("t.xlsx", workbook.save_to_buffer().unwrap());
+    mentions(files.warnings(ALL), &["row 3: the header recurs", "ends with a row called Total"]);
+    files.session.set_option(None, "footer", "1").unwrap();
+    assert_eq!(files.certain(ALL), "id,v / 1,9 / 2,100");
+}

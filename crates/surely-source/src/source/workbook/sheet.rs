@@ -7,8 +7,9 @@ use super::printing::printed;
 use crate::error::{Context, guarded};
 use crate::source::bytes::Content;
 use crate::source::reading::Reading;
+use crate::source::text::asides::{REORDERED, Watch};
 use crate::source::text::header::{self, Row};
-use crate::source::text::{Grid, Origin, trimmed};
+use crate::source::text::{Aside, Grid, Origin, trimmed};
 use crate::{Error, Result, limits, names};
 
 const SAMPLED_ROWS: usize = 200;
@@ -36,9 +37,15 @@ fn rows(content: &Content, sheet: &str, label: &str) -> Result<(Vec<SheetRow>, O
 pub fn read(content: &Content, sheet: &str, label: &str, reading: &Reading) -> Result<Grid> {
     let (mut rows, uncomputed) = guarded(label, || rows(content, sheet, label))?;
     rows.retain(|row| row.0 > reading.skip.unwrap_or(0));
+    rows.truncate(rows.len().saturating_sub(reading.footer.unwrap_or(0)));
     let columns = || rows.iter().flat_map(|row| &row.1).map(|cell| cell.0);
     let Some((left, right)) = columns().min().zip(columns().max()) else {
         return Err(Error::data(format!("{label}: the sheet is empty, so it has no columns")));
+    };
+    let whole_row = |cells: &[(usize, String, Origin)]| {
+        let mut row = vec![String::new(); right + 1 - left];
+        cells.iter().for_each(|(column, text, _)| row[column - left] = text.clone());
+        row
     };
     let (mut sample, mut numbers) = (Vec::<Row>::new(), Vec::new());
     for (number, cells) in rows.iter().take(SAMPLED_ROWS) {
@@ -46,17 +53,22 @@ pub fn read(content: &Content, sheet: &str, label: &str, reading: &Reading) -> R
             sample.push(Vec::new());
             numbers.push(number - 1);
         }
-        let mut row = vec![String::new(); right + 1 - left];
-        cells.iter().for_each(|(column, text, _)| row[column - left] = text.clone());
-        sample.push(row);
+        sample.push(whole_row(cells));
         numbers.push(*number);
     }
     let heading = header::find(&sample, reading, false);
     let above = heading.data.checked_sub(1).map_or(0, |last| numbers[last]);
     let mut grid = Grid::default();
-    let mut width = heading.names.len();
+    let (mut width, watch) = (heading.names.len(), Watch::new(&heading));
     for (number, cells) in rows.iter().filter(|row| row.0 > above) {
-        grid.push_row(*number);
+        let is_suspect = watch.is_suspect(cells[0].1.as_bytes());
+        let aside = is_suspect.then(|| watch.judge(&whole_row(cells))).flatten();
+        grid.asides.extend(aside.map(|aside| (*number, aside)));
+        match aside {
+            Some(Aside::Reordered) => return Err(Error::data(format!("{label}, row {number}: {REORDERED}"))),
+            Some(aside) if aside.is_skipped() => continue,
+            _ => grid.push_row(*number),
+        }
         for (column, text, origin) in cells {
             grid.set(column - left, text, *origin).at(format_args!("{label}, row {number}"))?;
             width = width.max(column + 1 - left);
