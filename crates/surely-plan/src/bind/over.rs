@@ -13,7 +13,7 @@ use surely_source::{Error, Result};
 use super::binder::Binder;
 use super::clause::{Clause, Content, place_of};
 use super::rows::{Attachment, Rows, Step};
-use crate::plan::{Edge, Frame, Function, NodeId, Operator, OrderKey, Place, Plan, Ref, Window, WindowFunction};
+use crate::plan::{Edge, Frame, NodeId, Operator, OrderKey, Place, Plan, Ref, Window, WindowFunction};
 use crate::program::type_of;
 use crate::scalar::{cast, typed_node, uncast, with_microseconds};
 
@@ -44,14 +44,14 @@ impl Over {
         };
         let mut moved = |column: usize| place_of(arguments, self.values[column].clone());
         function.columns_mut().into_iter().for_each(|column| *column = moved(*column));
-        if has_edge(&function, |edge| matches!(edge, Edge::Value(_))) {
+        if function.has_edge(|edge| matches!(edge, Edge::Value(_))) {
             // The key has been widened to the edges' type.
             window.order[0].column = moved(self.order[0].column);
         }
         if let Some(column) = window.functions.iter().position(|known| *known == function) {
             return Ok(Ref { occurrence: *occurrence, column }.expr());
         }
-        if breaks_ties(&function) && !window.functions.iter().any(breaks_ties) {
+        if function.breaks_ties() && !window.functions.iter().any(WindowFunction::breaks_ties) {
             window.place = self.place.clone();
         }
         window.functions.push(function);
@@ -80,23 +80,6 @@ impl Over {
             Window { input: NodeId::default(), partition, order, functions: Vec::new(), place: self.place.clone() };
         let occurrence = plan.add_supplied(Vec::new(), Vec::new());
         Attachment { occurrence, arguments, operator: Operator::Window(window) }
-    }
-}
-
-fn has_edge(function: &WindowFunction, test: fn(Edge) -> bool) -> bool {
-    let (WindowFunction::Aggregate(_, frame) | WindowFunction::Nth { frame, .. }) = function else { return false };
-    test(frame.start) || test(frame.end)
-}
-
-/// Whether its value may depend on the order of tied rows.
-fn breaks_ties(function: &WindowFunction) -> bool {
-    match function {
-        WindowFunction::Rank | WindowFunction::DenseRank => false,
-        WindowFunction::RowNumber | WindowFunction::Nth { .. } => true,
-        WindowFunction::Aggregate(aggregate, _) => {
-            matches!(aggregate.function, Function::First | Function::Joined(_))
-                || has_edge(function, |edge| matches!(edge, Edge::Rows(_)))
-        }
     }
 }
 

@@ -148,6 +148,23 @@ impl Function {
 }
 
 impl WindowFunction {
+    pub fn has_edge(&self, test: fn(Edge) -> bool) -> bool {
+        let (WindowFunction::Aggregate(_, frame) | WindowFunction::Nth { frame, .. }) = self else { return false };
+        test(frame.start) || test(frame.end)
+    }
+
+    /// Whether its value may depend on the order of tied rows.
+    pub fn breaks_ties(&self) -> bool {
+        match self {
+            WindowFunction::Rank | WindowFunction::DenseRank => false,
+            WindowFunction::RowNumber | WindowFunction::Nth { .. } => true,
+            WindowFunction::Aggregate(aggregate, _) => {
+                matches!(aggregate.function, Function::First | Function::Joined(_))
+                    || self.has_edge(|edge| matches!(edge, Edge::Rows(_)))
+            }
+        }
+    }
+
     /// Its columns of the input.
     pub fn columns_mut(&mut self) -> Vec<&mut usize> {
         let (own, frame): (Vec<&mut usize>, _) = match self {
