@@ -70,11 +70,19 @@ impl Worlds<'_> {
     ) -> Result<Values> {
         let read = Vec::from_iter(Ref::all(expr));
         let columns: Vec<Values> = read.iter().map(|&own| input(own)).collect::<Result<_>>()?;
-        let is_measure = columns.iter().any(|column| !column.groups.is_empty());
-        let groups = columns.iter().filter(|_| is_measure).map(Values::identity).collect::<Result<Vec<_>>>()?.concat();
         let own = plan_of(read.iter().map(|own| plan.describe(&own.expr())).collect(), &columns);
         let expr = replaced(expr, |reference| read.binary_search(&reference).ok().map(column));
-        Ok(self.expression(&expr, &Frame { plan: &own, columns, guards })?.with_groups(groups))
+        let frame = Frame { plan: &own, columns, guards };
+        self.expression(&expr, &frame)?.made_from(&frame.columns)
+    }
+
+    /// A column in a type that holds all its values.
+    pub fn widened(&mut self, values: Values, to: &DataType) -> Result<Values> {
+        if values.data_type() == to {
+            Ok(values)
+        } else {
+            self.derive(datafusion_expr::cast(column(0), to.clone()), vec![values])
+        }
     }
 
     /// An expression that we make up, over `column(0)` and so on. It is typed here.

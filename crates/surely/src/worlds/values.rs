@@ -39,6 +39,21 @@ impl Values {
         Values { groups, ..self }
     }
 
+    /// The result of an expression, with the groups of the measures that it reads. If it reads other columns too, a
+    /// settled cell is told apart by its value, and an open one by theirs.
+    pub(super) fn made_from(self, inputs: &[Values]) -> Result<Values> {
+        let (plain, measures): (Vec<&Values>, Vec<&Values>) = inputs.iter().partition(|own| own.groups.is_empty());
+        let mut groups = Vec::from_iter(measures.iter().flat_map(|own| own.groups.clone()));
+        if !measures.is_empty() && !plain.is_empty() {
+            groups.push(self.cells()?.swap_remove(0));
+            let is_open: Codes = (0..self.len()).map(|row| u32::from(self.unknown(row).is_some())).collect();
+            for cells in plain.into_iter().map(Values::cells).collect::<Result<Vec<_>>>()?.concat() {
+                groups.push(cells.iter().zip(is_open.iter()).map(|(cell, is_open)| (cell + 1) * is_open).collect());
+            }
+        }
+        Ok(self.with_groups(groups))
+    }
+
     pub fn len(&self) -> usize {
         self.known.len()
     }
