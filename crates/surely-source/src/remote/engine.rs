@@ -49,6 +49,11 @@ pub trait Engine: Send + Sync {
     /// The columns of a table, given its name in SQL, and the names of those that the user may not read.
     fn describe(&self, table: &str, control: &Control) -> Result<(Vec<Column>, Vec<String>)>;
 
+    /// Readies the connection for a statement of many steps that read each other.
+    fn expect_steps(&self, _control: &Control) -> Result<()> {
+        Ok(())
+    }
+
     /// All the rows of a query, in the given types, or else an error: never some of them.
     fn fetch(&self, sql: &str, types: &[DataType], control: &Control) -> Result<Vec<RecordBatch>>;
 }

@@ -132,6 +132,13 @@ impl Engine for Postgres {
         Ok((columns, withheld))
     }
 
+    /// A step has neither an index nor statistics. The planner would take it for small, and scan it once for each row
+    /// that it is joined to; and it would compile expressions for longer than they run.
+    fn expect_steps(&self, control: &Control) -> Result<()> {
+        let settings = "SELECT set_config(name, 'off', true) FROM pg_settings WHERE name IN ('enable_nestloop', 'jit')";
+        self.fetch(settings, &[DataType::Utf8View], control).map(drop)
+    }
+
     fn fetch(&self, sql: &str, types: &[DataType], control: &Control) -> Result<Vec<RecordBatch>> {
         let failed = |error: tokio_postgres::Error| failure(&self.label, &error);
         let read = async {
