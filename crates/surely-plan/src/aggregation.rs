@@ -1,5 +1,5 @@
 //! A query that is one aggregation, with each selected column a monotone function of at most one aggregate. The bounds
-//! of such a column follow from those of its aggregate. This is the shape that `rewrite` and `--engine` can take.
+//! of such a column follow from those of its aggregate. This is the shape that `rewrite` can take.
 
 use arrow::datatypes::DataType;
 use datafusion_expr::expr::InList;
@@ -132,7 +132,7 @@ fn aggregates_in(expr: &Expr, aggregation: &Aggregation) -> Vec<usize> {
 }
 
 fn refused(what: impl std::fmt::Display) -> Error {
-    Error::refused(format!("{what} with rewrite or --engine"), "query answers it on tables that are read with --data")
+    Error::refused(format!("{what} with rewrite"), "query answers it, also with --engine")
 }
 
 /// What no statement is printed for, in the query's words.

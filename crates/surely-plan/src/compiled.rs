@@ -18,7 +18,7 @@ pub struct Compiled {
     pub counted: Vec<bool>,
     /// For each node and column, whether its values may be functions of the repair that are not listed row by row.
     pub open: Vec<Vec<bool>>,
-    /// The plan as `rewrite` and `--engine` need it, or why they cannot take it.
+    /// The plan as `rewrite` needs it, or why it cannot take it.
     pub aggregation: Result<Option<Aggregation>>,
     /// Whether the query's own `SELECT` aggregates, or the plan is as simple as if it did.
     pub has_top_aggregate: bool,

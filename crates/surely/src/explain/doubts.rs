@@ -38,7 +38,7 @@ impl<'a> Doubts<'a> {
                 // The groups stand in for a stored table, so that each row of the root is traced to its group.
                 let groups = prepared.evaluate(node, false, &mut worlds)?;
                 let numbered = Table { origins: vec![(0, Codes::counting(groups.len))], ..groups.clone() };
-                let mut table = operators::root_over(compiled, numbered, true, &mut worlds)?;
+                let mut table = operators::evaluate_over(compiled, plan.root, vec![numbered], true, &mut worlds)?;
                 let (_, of_rows) = table.origins.remove(0);
                 (table, Some(groups.take(&of_rows, aggregation.aggregates.len())?))
             }

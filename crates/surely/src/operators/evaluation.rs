@@ -3,9 +3,8 @@
 use std::collections::HashMap;
 
 use surely_plan::Compiled;
-use surely_plan::plan::{NodeId, Operator, Place};
-use surely_source::cells::row_text;
-use surely_source::{Error, Result};
+use surely_plan::plan::{NodeId, Operator};
+use surely_source::Result;
 
 use super::conjunction::{self, Demand, Inputs};
 use super::parameters::{self, Bindings};
@@ -45,10 +44,16 @@ pub(crate) fn evaluate(
     Ok(evaluation.tables.remove(&top).expect("the top comes last"))
 }
 
-/// The root's table, given that of its one atom.
-pub(crate) fn root_over(compiled: &Compiled, atom: Table, traces: bool, worlds: &mut Worlds) -> Result<Table> {
-    let tables = HashMap::from([(compiled.plan.children(compiled.plan.root)[0], atom)]);
-    Evaluation { compiled, stored: &[], traces, tables, bindings: HashMap::new() }.node(compiled.plan.root, worlds)
+/// The table of a node that is no dependent join, given those of its children.
+pub(crate) fn evaluate_over(
+    compiled: &Compiled,
+    node: NodeId,
+    children: Vec<Table>,
+    traces: bool,
+    worlds: &mut Worlds,
+) -> Result<Table> {
+    let tables = compiled.plan.children(node).into_iter().zip(children).collect();
+    Evaluation { compiled, stored: &[], traces, tables, bindings: HashMap::new() }.node(node, worlds)
 }
 
 impl Evaluation<'_> {
@@ -90,7 +95,7 @@ impl Evaluation<'_> {
                     // Only rows that have been traced can be shown with their files and lines.
                     let traced =
                         (!self.traces).then(|| evaluate(compiled, self.stored, node, true, worlds).err()).flatten();
-                    return Err(traced.map_or_else(|| self.two_rows(place, join.matches, &matches, rows, worlds), Ok)?);
+                    return Err(traced.map_or_else(|| single::error(plan, join, &matches, rows, worlds), Ok)?);
                 }
                 outer_join::apply(&left, matches, bindings, *pads, types.len(), &mut worlds.lineage)?
             }
@@ -124,24 +129,5 @@ impl Evaluation<'_> {
         plan.nodes
             .iter()
             .any(|own| matches!(&own.operator, Operator::Pick(pick) if plan.below(pick.input).contains(&node)))
-    }
-
-    fn two_rows(&self, place: &Place, node: NodeId, matches: &Table, rows: [u32; 2], worlds: &Worlds) -> Result<Error> {
-        let plan = &self.compiled.plan;
-        let mut message = format!("the subquery {place} gives more than one row in some repair, such as:");
-        for row in rows {
-            let mut parts = Vec::new();
-            for (table, origins) in matches.origins.iter().filter(|own| own.1[row as usize] != 0) {
-                let source = plan.tables[*table].data()?;
-                parts.push(source.locate(&source.partitions(worlds.control)?, origins[row as usize] - 1).to_string());
-            }
-            if let [value, _] = &matches.columns[..]
-                && value.unknown(row as usize).is_none()
-            {
-                parts.push(row_text(&plan[node].names[..1], &[value.known.values(&[row])?], 0)?);
-            }
-            message += &format!("\n  {}", if parts.is_empty() { "a group".into() } else { parts.join(": ") });
-        }
-        Ok(Error::query(message).hint("narrow its WHERE, put an aggregate around its column, or use IN"))
     }
 }

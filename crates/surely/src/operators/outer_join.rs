@@ -9,7 +9,7 @@ use super::parameters::{Bindings, bindings_of};
 use super::table::Table;
 
 /// The result has `width` columns: those of the matches, then the first of the left.
-pub(super) fn apply(
+pub(crate) fn apply(
     left: &Table,
     matches: Table,
     bindings: &Bindings,

@@ -12,7 +12,7 @@ use super::table::Table;
 
 /// `sides` are the matches and, if there can be any, the rows that make the test unknown. The result has `width`
 /// columns: the truth value, then the first of the left.
-pub(super) fn apply(
+pub(crate) fn apply(
     left: &Table,
     sides: &[&Table],
     bindings: &Bindings,

@@ -1,8 +1,9 @@
 //! The check that a scalar subquery has at most one row, in every repair.
 
-use surely_plan::plan::Place;
+use surely_plan::plan::{Dependent, Place, Plan};
 use surely_solve::Formula;
 use surely_solve::columns::Lists;
+use surely_source::cells::row_text;
 use surely_source::{Error, ErrorKind, Result};
 
 use super::parameters::{Bindings, bindings_of};
@@ -10,7 +11,7 @@ use super::table::Table;
 use crate::worlds::{Finding, Worlds};
 
 /// Two matches of one left row that some repair has together.
-pub(super) fn two_rows(
+pub(crate) fn two_rows(
     left: &Table,
     matches: &Table,
     bindings: &Bindings,
@@ -48,4 +49,24 @@ pub(super) fn two_rows(
         }
     }
     Ok(None)
+}
+
+/// Shows two such matches, with their files and lines if they are traced.
+pub(crate) fn error(plan: &Plan, join: &Dependent, matches: &Table, rows: [u32; 2], worlds: &Worlds) -> Result<Error> {
+    let place = join.single.as_ref().expect("only a scalar subquery is checked");
+    let mut message = format!("the subquery {place} gives more than one row in some repair, such as:");
+    for row in rows {
+        let mut parts = Vec::new();
+        for (table, origins) in matches.origins.iter().filter(|own| own.1[row as usize] != 0) {
+            let source = plan.tables[*table].data()?;
+            parts.push(source.locate(&source.partitions(worlds.control)?, origins[row as usize] - 1).to_string());
+        }
+        if let [value, _] = &matches.columns[..]
+            && value.unknown(row as usize).is_none()
+        {
+            parts.push(row_text(&plan[join.matches].names[..1], &[value.known.values(&[row])?], 0)?);
+        }
+        message += &format!("\n  {}", if parts.is_empty() { "a group".into() } else { parts.join(": ") });
+    }
+    Ok(Error::query(message).hint("narrow its WHERE, put an aggregate around its column, or use IN"))
 }

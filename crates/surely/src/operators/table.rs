@@ -1,10 +1,13 @@
 //! A conditional table: columns, and for each row the repairs in which it is there.
 
+use arrow::array::new_empty_array;
+use arrow::datatypes::DataType;
 use surely_plan::plan::Window;
 use surely_solve::columns::{Bits, Codes};
 use surely_solve::{Formula, Lineage, Literal};
 use surely_source::Result;
 use surely_source::column::{Column, codes_of};
+use surely_source::types::logical_type;
 
 use crate::worlds::{Rows, Values, Worlds};
 
@@ -27,6 +30,11 @@ impl Table {
             literals: Vec::new(),
             origins: Vec::new(),
         }
+    }
+
+    /// No rows, with columns of some types.
+    pub fn empty(types: &[DataType]) -> Table {
+        Table::clean(types.iter().map(|own| new_empty_array(&logical_type(own)).into()).collect(), 0)
     }
 
     /// Some rows, with only the first `width` columns.

@@ -7,7 +7,7 @@ use surely_source::Result;
 use super::table::Table;
 use crate::worlds::Values;
 
-pub(super) fn apply(inputs: &[&Table], types: &[DataType]) -> Result<Table> {
+pub(crate) fn apply(inputs: &[&Table], types: &[DataType]) -> Result<Table> {
     let column = |(i, data_type)| {
         Values::concat(&Vec::from_iter(inputs.iter().map(|input: &&Table| Values::clone(&input.columns[i]))), data_type)
     };

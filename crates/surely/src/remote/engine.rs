@@ -1,37 +1,30 @@
 //! Answers a query inside an engine, fetching only what must be decided here.
 
-use std::collections::HashMap;
-
 use arrow::array::{AsArray, make_comparator};
 use arrow::datatypes::{DataType, Int64Type};
-use datafusion_expr::Expr;
-use surely_plan::Compiled;
-use surely_plan::aggregation::Aggregation;
-use surely_plan::bind;
 use surely_plan::classify::Verdict;
-use surely_plan::conjunction::Conjunction;
-use surely_plan::program::type_of;
+use surely_plan::rewrite::sql::split::Split;
 use surely_plan::rewrite::sql::{self, Statement};
 use surely_plan::rewrite::{FirstOrder, selected_keys, with_null_keys};
-use surely_plan::with_keyed_picks;
-use surely_solve::columns::{Bits, Codes};
+use surely_plan::{Compiled, bind, with_keyed_picks};
+use surely_solve::columns::Bits;
 use surely_solve::sat::{Question, Status};
-use surely_solve::{Blocks, Control, Label, Lineage, Relation};
-use surely_source::cells::text;
-use surely_source::column::{Column, codes_of, distinct_rows, joined, scale};
+use surely_solve::{Control, Lineage};
+use surely_source::Catalog;
+use surely_source::column::{Column, codes_of, distinct_rows, joined};
 use surely_source::remote::{Engine, connect, tables_of};
 use surely_source::types::logical_type;
-use surely_source::{Catalog, counted};
-use surely_theory::{Query, Var};
+use surely_theory::Query;
 
+use super::checks::Checks;
+use super::direct;
+use super::parts::{Marks, decode};
+use super::rest::Rest;
 use crate::answers::Uncertain;
-use crate::operators::{self, Table};
 use crate::run::method::{check_enumerable, check_method, choose};
-use crate::run::{self, Decided, root, sets};
-use crate::stored::rivals;
+use crate::run::{self, Decided, root};
 use crate::worlds::{Effort, Worlds};
-use crate::{Answers, Class, Error, Method, Options, Result};
-use surely_plan::plan::{Aggregate, Function, Grouping};
+use crate::{Answers, Class, Method, Options, Result};
 
 struct Remote<'a> {
     engine: &'a dyn Engine,
@@ -39,6 +32,7 @@ struct Remote<'a> {
     options: &'a Options,
     control: &'a Control,
     fetched: usize,
+    notes: Vec<String>,
 }
 
 pub(crate) fn answer(
@@ -54,27 +48,21 @@ pub(crate) fn answer(
     let catalog = declarations.over(tables_of(&engine, named, control)?);
     catalog.check_options()?;
     let plan = bind::bind(query, &catalog, bind::Tables::Needed, options.strict_limit, control)?;
-    let compiled = Compiled::new(with_keyed_picks(plan))?;
+    let keyed = with_keyed_picks(plan.clone());
+    let compiled = Compiled::new(if Statement::has_sources(&keyed, engine.dialect()) { keyed } else { plan })?;
     let verdict = Verdict::of(&compiled);
     check_method(options.method, &verdict)?;
     control.begin(format!("waiting for {}", engine.label()), 0);
-    let mut remote = Remote { engine: &*engine, compiled: &compiled, options, control, fetched: 0 };
-    let decided = match compiled.aggregation()? {
-        Some(aggregation) => remote.ranges(aggregation)?,
-        None => remote.sets(&verdict)?,
-    };
-    let (notes, ties) = remote.check_tables()?;
+    let mut remote = Remote { engine: &*engine, compiled: &compiled, options, control, fetched: 0, notes: Vec::new() };
+    let decided = remote.decide(&verdict)?;
+    let (notes, ties) = remote.checks().check_tables()?;
     let mut answers = run::finish::finish(&compiled.plan, &decided, verdict.class, options, control)?;
-    answers.warnings.splice(..0, compiled.plan.notes.iter().cloned().chain(notes));
+    answers.warnings.splice(..0, compiled.plan.notes.iter().cloned().chain(notes).chain(remote.notes));
     (answers.ties, answers.fetched) = (ties, Some(remote.fetched));
     Ok(answers)
 }
 
-impl Remote<'_> {
-    fn statement(&self) -> Statement<'_> {
-        Statement::new(&self.compiled.plan, self.engine.dialect())
-    }
-
+impl<'a> Remote<'a> {
     /// What is known of the other answers, if the engine gave only those that the options ask for.
     fn unasked(&self) -> Uncertain {
         Uncertain { possible: 0, is_open: self.options.question(&self.compiled.plan) == Question::Certain }
@@ -89,164 +77,77 @@ impl Remote<'_> {
         types.iter().enumerate().map(column).collect()
     }
 
-    /// The one row of a statement that counts: a number, and perhaps an example.
-    fn count(&self, sql: &str, with_example: bool) -> Result<(usize, String)> {
-        let batches = self.engine.fetch(
-            sql,
-            &[DataType::Int64, DataType::Utf8View][..1 + usize::from(with_example)],
-            self.control,
-        )?;
-        let row = batches
-            .iter()
-            .find(|batch| batch.num_rows() > 0)
-            .ok_or_else(|| Error::data(format!("{}: a count gave no row", self.engine.label())))?;
-        Ok((
-            row.column(0).as_primitive::<Int64Type>().value(0) as usize,
-            text(row.column(row.num_columns() - 1), 0)?.unwrap_or_default(),
-        ))
+    fn checks(&self) -> Checks<'_> {
+        Checks { engine: self.engine, plan: &self.compiled.plan, control: self.control }
     }
 
-    /// Checks what is declared consistent, and counts NULL keys and ties, as a local run does.
-    fn check_tables(&self) -> Result<(Vec<String>, usize)> {
-        let (mut notes, mut ties) = (Vec::new(), 0);
-        for table in self.compiled.plan.tables.iter().filter(|table| table.key.is_some() && table.table.is_some()) {
-            if !table.nulls_match && !table.key().is_empty() {
-                let (nulls, _) = self.count(&self.statement().count_nulls(table, table.key())?, false)?;
-                notes.extend((nulls > 0).then(|| rivals::null_key_note(table, nulls)));
-            }
-            if table.consistent || !table.prefer.is_empty() {
-                let (conflicts, example) = self.count(&self.statement().count_conflicts(table)?, true)?;
-                if table.consistent && conflicts > 0 {
-                    let (name, keys) = (&table.name, counted(conflicts, "key"));
-                    return Err(Error::data(format!(
-                        "{name} is declared consistent, but has rival rows under {keys}, such as ({example})"
-                    )));
-                }
-                ties += conflicts;
+    fn decide(&mut self, verdict: &Verdict) -> Result<Decided> {
+        let (compiled, plan) = (self.compiled, &self.compiled.plan);
+        let whole = match compiled.aggregation {
+            Ok(Some(_)) => self.closed_ranges()?,
+            _ => self.first_order(verdict)?,
+        };
+        if let Some(decided) = whole {
+            return Ok(decided);
+        }
+        let (root, mut working) = (compiled.root(), None);
+        if verdict.class != Class::Unclassified {
+            working = Some(with_null_keys(root, plan, &self.checks().with_nulls(selected_keys(root, plan))?));
+        }
+        let mut method = choose(self.options.method, working.as_ref())?;
+        if let (Method::Fo | Method::Ptime, Some(query)) = (method, working) {
+            match direct::split(compiled, self.engine.dialect()) {
+                Ok(split) => return self.directly(&split, &query, method),
+                Err(error) if self.options.method != Method::Auto => return Err(error),
+                Err(_) => method = Method::Sat,
             }
         }
-        Ok((notes, ties))
+        let split = sql::split::split(compiled, &[], self.engine.dialect())?;
+        let (rest, lineage) = self.run(&split)?;
+        let worlds = &mut self.worlds(lineage);
+        let table = rest.root(worlds)?;
+        Ok(root::decide(compiled, table, self.options.question(plan), method, false, worlds)?.decided)
     }
 
-    /// Of some key columns, by table, those that hold a NULL.
-    fn with_nulls(&self, columns: Vec<(usize, usize)>) -> Result<Vec<(usize, usize)>> {
-        let has_nulls = |(table, column): (usize, usize)| {
-            let (nulls, _) =
-                self.count(&self.statement().count_nulls(&self.compiled.plan.tables[table], &[column])?, false)?;
-            Ok((nulls > 0).then_some((table, column)))
-        };
-        columns.into_iter().map(has_nulls).filter_map(Result::transpose).collect()
-    }
-
-    fn sets(&mut self, verdict: &Verdict) -> Result<Decided> {
-        let (compiled, dialect, question) =
-            (self.compiled, self.engine.dialect(), self.options.question(&self.compiled.plan));
-        let plan = &compiled.plan;
-        let first_order = FirstOrder::of(compiled)
-            .filter(|_| verdict.class == Class::Fo && matches!(self.options.method, Method::Auto | Method::Fo));
-        if let Some(first_order) = first_order
-            && self.with_nulls(first_order.assumed.clone())?.is_empty()
-        {
-            let mut columns = self.fetch(
-                &sql::first_order::statement(plan, &first_order, dialect, Some(question))?,
-                &[plan.types(), &[DataType::Int64]].concat(),
-            )?;
-            let is_certain = ones(columns.pop())?;
-            return Ok(Decided { left_out: self.unasked(), ..by_rows(&columns, &is_certain, question, Method::Fo)? });
-        }
-        let conjunction = Some(compiled.root()).filter(|_| verdict.class != Class::Unclassified);
-        let working = conjunction
-            .map(|own| Ok::<_, Error>(with_null_keys(own, plan, &self.with_nulls(selected_keys(own, plan))?)))
-            .transpose()?;
-        let method = choose(self.options.method, working.as_ref())?;
-        let direct = conjunction.zip(working).filter(|_| matches!(method, Method::Fo | Method::Ptime));
-        let variables = direct.iter().flat_map(|(own, _)| own.variables.iter().filter(|variable| variable.is_needed()));
-        let extra: Vec<&Expr> = variables.map(|variable| &variable.members[0].1).collect();
-        let extra_types =
-            extra.iter().map(|expr| Ok(logical_type(&type_of(expr, plan)?))).collect::<Result<Vec<_>>>()?;
-        let (mut columns, facts, lineage) = self.witnesses(&extra, [plan.types().to_vec(), extra_types].concat())?;
-        let values = codes_of(&columns.split_off(plan.types().len()))?;
-        if let Some((conjunction, query)) = direct {
-            return by_rows(
-                &columns,
-                &self.decide_directly(conjunction, &query, values, &facts, &lineage.blocks, method)?,
-                Question::Both,
-                method,
-            );
-        }
-        let rows = Table { literals: facts.clone(), ..Table::clean(columns, facts[0].len()) };
-        Ok(root::decide(compiled, rows, question, method, false, &mut self.worlds(lineage))?.decided)
-    }
-
-    /// Which witnesses belong to a certain answer. The atoms' relations are the projections of the open witnesses.
-    fn decide_directly(
-        &self,
-        conjunction: &Conjunction,
-        query: &Query,
-        values: Vec<Codes>,
-        facts: &[Codes],
-        blocks: &Blocks,
-        method: Method,
-    ) -> Result<Bits> {
-        let vars = (0..conjunction.variables.len())
-            .filter(|&var| conjunction.variables[var].is_needed())
-            .map(|var| Label::Var(Var(var)));
-        let all = Relation::new(
-            facts[0].len(),
-            vars.zip(values).chain((0..).map(Label::Fact).zip(facts.iter().cloned())).collect(),
-        );
-        let mut is_certain = all.clean();
-        let open = all.filter(&is_certain.complement());
-        let atoms = query.atoms.iter().enumerate().map(|(atom, shape)| {
-            let own = open
-                .project(|label| {
-                    label == Label::Fact(atom) || matches!(label, Label::Var(var) if shape.vars().contains(&var))
-                })
-                .distinct();
-            let mut order: Vec<u32> = (0..own.len() as u32).collect();
-            order.sort_by_key(|&row| own[Label::Fact(atom)][row as usize].wrapping_sub(1));
-            own.take(&order)
-        });
-        let (certain, _) =
-            sets::directly(query, &Vec::from_iter(atoms), blocks, method, Question::Certain, self.control)?;
-        is_certain.combine(&all.matching(&certain), |a, b| a | b);
-        Ok(is_certain)
-    }
-
-    /// The columns of values, the columns of facts, and the blocks that those come from.
-    fn witnesses(&mut self, extra: &[&Expr], mut types: Vec<DataType>) -> Result<(Vec<Column>, Vec<Codes>, Lineage)> {
-        let (values, (statement, facts)) =
-            (types.len(), sql::witnesses::statement(self.compiled, extra, self.engine.dialect())?);
-        types.resize(values + facts, DataType::Utf8View);
-        let mut columns = self.fetch(&statement, &types)?;
-        let names = columns.split_off(values).iter().map(Column::array).collect::<Result<Vec<_>>>()?;
-        // Sorted, so that the numbering does not depend on the order in which the rows came.
-        let parse = |name| {
-            let [table, size, nth, key] = <[&str; 4]>::try_from(Vec::from_iter(str::splitn(name, 4, ':'))).ok()?;
-            Some(((table, key, size.parse::<u32>().ok()?), nth.parse::<u32>().ok()?.checked_sub(1)?))
-        };
-        let mut known: Vec<_> = names
-            .iter()
-            .flat_map(|names| names.as_string_view().iter().flatten())
-            .filter_map(parse)
-            .map(|fact| fact.0)
-            .collect();
-        known.sort_unstable();
-        known.dedup();
-        let mut blocks = Blocks::default();
-        let firsts: HashMap<_, u32> = known.into_iter().map(|block| (block, blocks.add(block.2 as usize).0)).collect();
-        let number = |name| parse(name).filter(|(block, nth)| *nth < block.2).map(|(block, nth)| firsts[&block] + nth);
-        let facts = names.iter().map(|names| {
-            names.as_string_view().iter().map(|name| name.map_or(Some(0), number)).collect::<Option<Codes>>()
-        });
-        let facts = facts
-            .collect::<Option<_>>()
-            .ok_or_else(|| Error::data(format!("{}: the result is malformed", self.engine.label())))?;
+    fn run<'s>(&mut self, split: &'s Split) -> Result<(Rest<'s>, Lineage)>
+    where
+        'a: 's,
+    {
+        self.engine.expect_steps(self.control)?;
+        let (columns, mut marks) = (self.fetch(&split.statement, &split.types)?, Marks::default());
+        let (parts, blocks) = decode(split, &columns, &mut marks)?;
         let lineage = Lineage::new(blocks);
         if self.options.method == Method::Enumerate {
             check_enumerable(&lineage)?;
         }
-        Ok((columns, facts, lineage))
+        self.notes.clone_from(&split.notes);
+        Ok((Rest::new(self.compiled, split, parts, marks), lineage))
+    }
+
+    /// The first-order or the polynomial method, on the witnesses.
+    fn directly(&mut self, split: &Split, query: &Query, method: Method) -> Result<Decided> {
+        let (rest, lineage) = self.run(split)?;
+        let worlds = &mut self.worlds(lineage);
+        let halves = rest.halves(worlds)?;
+        let (columns, is_certain) = direct::decide(self.compiled.root(), query, halves, method, worlds)?;
+        by_rows(&columns, &is_certain, Question::Both, method)
+    }
+
+    /// The answers by one statement, if there is one.
+    fn first_order(&mut self, verdict: &Verdict) -> Result<Option<Decided>> {
+        let (plan, question) = (&self.compiled.plan, self.options.question(&self.compiled.plan));
+        let applies = verdict.class == Class::Fo && matches!(self.options.method, Method::Auto | Method::Fo);
+        let Some(first_order) = FirstOrder::of(self.compiled).filter(|_| applies) else { return Ok(None) };
+        let Ok(statement) = sql::first_order::statement(plan, &first_order, self.engine.dialect(), Some(question))
+        else {
+            return Ok(None);
+        };
+        if !self.checks().with_nulls(first_order.assumed.clone())?.is_empty() {
+            return Ok(None);
+        }
+        let mut columns = self.fetch(&statement, &[plan.types(), &[DataType::Int64]].concat())?;
+        let is_certain = ones(columns.pop())?;
+        Ok(Some(Decided { left_out: self.unasked(), ..by_rows(&columns, &is_certain, question, Method::Fo)? }))
     }
 
     /// The ranges by one statement, unless there is none or a measure may be NULL: it does not tell in which repairs.
@@ -260,7 +161,8 @@ impl Remote<'_> {
             plan.result.map_or(Vec::new(), |result| plan.occurrences[result].types.iter().map(logical_type).collect());
         types.extend(std::iter::repeat_n(DataType::Int64, 1 + usize::from(with_status)));
         let flags = sql::ranges::Flags { with_nulls: true, with_status };
-        let mut columns = self.fetch(&sql::ranges::statement(compiled, self.engine.dialect(), flags)?, &types)?;
+        let Ok(statement) = sql::ranges::statement(compiled, self.engine.dialect(), flags) else { return Ok(None) };
+        let mut columns = self.fetch(&statement, &types)?;
         let is_certain = if with_status { ones(columns.pop())? } else { Bits::all(columns[0].len()) };
         if ones(columns.pop())?.count() > 0 {
             return Ok(None);
@@ -276,42 +178,7 @@ impl Remote<'_> {
         }))
     }
 
-    fn ranges(&mut self, aggregation: &Aggregation) -> Result<Decided> {
-        if let Some(decided) = self.closed_ranges()? {
-            return Ok(decided);
-        }
-        let (compiled, plan) = (self.compiled, &self.compiled.plan);
-        let mut types = aggregation.value_types(plan);
-        let arguments = types.split_off(aggregation.groups);
-        for (aggregate, argument) in aggregation.aggregates.iter().zip(&arguments) {
-            let is_summed = !aggregate.distinct && !matches!(aggregate.function, Function::Minimum | Function::Maximum);
-            let total = match argument {
-                _ if !is_summed => argument.clone(),
-                _ if aggregate.function == Function::Count => DataType::Int64,
-                _ if argument.is_floating() => DataType::Float64,
-                _ => DataType::Decimal128(38, scale(argument)),
-            };
-            types.extend([total, DataType::Int64]);
-        }
-        let (columns, facts, lineage) = self.witnesses(&[], types)?;
-        let sizes = columns[aggregation.groups..].chunks(2).map(|pair| {
-            Ok(pair[1].array()?.as_primitive::<Int64Type>().values().iter().map(|&count| count.into()).collect())
-        });
-        let sizes: Vec<Vec<i128>> = sizes.collect::<Result<_>>()?;
-        let aggregates = aggregation.aggregates.iter().zip((aggregation.groups..).step_by(2));
-        let aggregates =
-            aggregates.map(|(aggregate, column)| Aggregate { arguments: vec![column], ..aggregate.clone() }).collect();
-        let grouping =
-            Grouping { input: aggregation.input, groups: (0..aggregation.groups).collect(), aggregates, is_top: true };
-        let (rows, worlds) =
-            (Table { literals: facts.clone(), ..Table::clean(columns, facts[0].len()) }, &mut self.worlds(lineage));
-        let groups = operators::aggregate::apply(rows, &grouping, Some(&sizes), worlds)?;
-        let (table, method) =
-            (operators::root_over(compiled, groups, false, worlds)?, choose(self.options.method, None)?);
-        Ok(root::decide(compiled, table, self.options.question(plan), method, false, worlds)?.decided)
-    }
-
-    fn worlds(&self, lineage: Lineage) -> Worlds<'_> {
+    fn worlds(&self, lineage: Lineage) -> Worlds<'a> {
         let effort = if self.options.method == Method::Enumerate { Effort::exhaustive() } else { self.options.effort };
         Worlds::new(lineage, effort, self.control)
     }

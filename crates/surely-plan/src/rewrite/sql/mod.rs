@@ -7,8 +7,7 @@ mod letters;
 pub mod ranges;
 mod select;
 mod source;
+pub mod split;
 mod statement;
-mod tree;
-pub mod witnesses;
 
 pub use statement::Statement;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use surely_solve::Control;
+use surely_source::remote::Dialect;
 use surely_source::{Declared, Error, Rank, RankedBy, Result};
 
 use super::select::Select;
@@ -13,6 +14,11 @@ use crate::program::type_of;
 use crate::rewrite::names::Names;
 
 impl Statement<'_> {
+    /// Whether the rows of all the tables of a plan can be printed.
+    pub fn has_sources(plan: &Plan, dialect: Dialect) -> bool {
+        plan.tables.iter().all(|table| Statement::new(plan, dialect).source(table).is_ok())
+    }
+
     /// The name of a table's rows, after any preference.
     pub(super) fn source(&mut self, table: &Declared) -> Result<String> {
         let rows = match self.plan.derived.get(&table.name) {

@@ -120,7 +120,7 @@ impl<'a> Statement<'a> {
     }
 
     /// An expression over the one table `t`.
-    pub(super) fn term(&self, expr: &Expr) -> Result<String> {
+    pub fn term(&self, expr: &Expr) -> Result<String> {
         self.with_aliases(&|_| "t".into(), |printer| printer.term(expr))
     }
 
