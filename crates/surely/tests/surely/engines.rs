@@ -97,9 +97,7 @@ fn check_sql(driver: &mut Driver, count: u64) {
                     );
                     methods.insert(remote.method().to_string());
                 }
-                Err(error) => {
-                    assert!(error.to_string().contains("with --engine is not supported"), "{error}\n{context}")
-                }
+                Err(error) => panic!("{error}\n{context}"),
             }
         }
     }
@@ -190,6 +188,7 @@ fn spark_runs_the_rewritings_and_is_an_engine() {
     let mut driver = Driver::new(Target::Spark, "");
     check_awkward(&mut driver);
     check_sql(&mut driver, 60);
+    crate::split::check_random(&mut driver, 16);
     driver.run("CREATE OR REPLACE VIEW slow AS SELECT id, sha2(string(id), 512) AS v FROM range(100000000000) WHERE id % 7 > 0");
     driver.run("CREATE OR REPLACE VIEW failing AS SELECT id, 1 div (id - 5) AS v FROM range(9)");
     let ask = |session: &Session, query: &str| session.query_with(query, &engine(&driver.url));

@@ -181,6 +181,13 @@ fn rows(nesting: &mut Nesting) -> String {
     }
 }
 
+/// A query with one choice of any kind.
+pub fn any_query(nesting: &mut Nesting) -> String {
+    let (rows, table) = (rows(nesting), nesting.pick(&[kept, kept, windowed, windowed, chosen])(nesting, 1));
+    let [query, _] = spellings(&format!("WITH x AS ({rows}), c AS ({table}) {}", reader(nesting)));
+    query
+}
+
 /// Judges queries that read a table made with so many choices.
 fn judge(count: u64, choices: u32, table: impl Fn(&mut Nesting) -> String) -> Tally {
     let mut tally = Tally::default();
