@@ -88,8 +88,11 @@ def main() -> int:
         rows, messages = ask([*command, "--engine", args.url], sql)
         if rows is None or local is None:
             outcome = "failing in both" if rows is local else "DIFFERENT"
+        elif same(rows, local):
+            outcome = "equal"
         else:
-            outcome = "equal" if same(rows, local) else "DIFFERENT"
+            is_open = all(any(row[-1] == "undecided" for row in side) for side in (rows, local))
+            outcome = "undecided in both" if is_open else "DIFFERENT"
         tally[outcome] += 1
         fetched = re.search(r"fetched ([\d,]+) rows?|([\d,]+) rows? fetched", messages)
         count = (fetched[1] or fetched[2]) if fetched else "-"

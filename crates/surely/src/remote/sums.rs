@@ -13,6 +13,7 @@ use crate::worlds::{Values, Worlds};
 
 /// `sums` has the grouping values, and then for each aggregate a value and how many it stands for.
 pub(super) fn finish(open: Table, mut sums: Table, grouping: &Grouping, worlds: &mut Worlds) -> Result<Table> {
+    let open = open.with_listed(grouping.groups.iter().copied(), worlds)?;
     let (groups, pairs) = (grouping.groups.len(), sums.columns.split_off(grouping.groups.len()));
     let mut columns = Vec::from_iter(grouping.groups.iter().map(|&column| open.columns[column].clone()));
     let mut sizes = Vec::new();

@@ -113,6 +113,7 @@ fn only_what_a_contested_row_touches_travels() {
         "SELECT count(*) FROM c WHERE id NOT IN (SELECT c FROM o WHERE amount > 5)".into(),
         "SELECT count(*) FROM (SELECT id FROM c EXCEPT SELECT c FROM o) t".into(),
         "SELECT count(*) FROM (SELECT DISTINCT c FROM o) t".into(),
+        "SELECT n, count(*) FROM (SELECT c, count(*) AS n FROM o GROUP BY c) t GROUP BY n".into(),
         format!("SELECT avg(total), count(total), max(total) FROM {totals}"),
         format!("SELECT tier, total FROM c JOIN {totals} ON t.c = c.id WHERE total > 49480"),
         format!("SELECT c, r FROM {ranked} WHERE r <= 2 AND amount > 8995"),
