@@ -4,7 +4,7 @@
 //! becomes a [`Relation`]: one column for each variable, and one that names the contested fact in each row.
 //! [`first_order`] and [`polynomial`] turn those into the certain answers directly. For any other query, [`join`]
 //! builds the witnesses, a [`Lineage`] collects them into one formula for each answer, and [`sat`] or [`enumerate`]
-//! decides the formulas. [`range`] gives witnesses weights, and [`explain`] turns a decision into a few choices.
+//! decides the formulas. [`range`] gives witnesses weights, [`share`] counts repairs, and [`explain`] turns a decision into a few choices.
 //!
 //! This crate is internal to Surely: its interface may change in any release.
 
@@ -20,6 +20,7 @@ pub mod polynomial;
 pub mod range;
 mod relation;
 pub mod sat;
+pub mod share;
 pub mod sieve;
 
 pub use blocks::{Block, Blocks, Fact, contested};

@@ -12,5 +12,5 @@ pub use codes::Codes;
 pub use lists::Lists;
 pub(crate) use numbering::Packing;
 pub use numbering::{Density, first_equal, keep_firsts, mix, number, number_both};
-pub(crate) use sets::DisjointSets;
+pub use sets::DisjointSets;
 pub use tasks::{TASK, split_mut, tabulate};

@@ -9,13 +9,13 @@ use surely_solve::{Block, Blocks, Control, Fact, Formula, Lineage, Literal, Witn
 
 use crate::cases;
 
-fn lineage(random: &mut Rng, blocks: usize, largest: usize) -> Lineage {
+pub fn lineage(random: &mut Rng, blocks: usize, largest: usize) -> Lineage {
     let mut all = Blocks::default();
     (0..blocks).for_each(|_| _ = all.add(random.usize(2..=largest)));
     Lineage::new(all)
 }
 
-fn formula(random: &mut Rng, lineage: &mut Lineage, witnesses: usize, depth: u8) -> Formula {
+pub fn formula(random: &mut Rng, lineage: &mut Lineage, witnesses: usize, depth: u8) -> Formula {
     let mut all = Vec::new();
     for _ in 0..witnesses {
         let facts = 1..lineage.blocks.fact_count() as u32;

@@ -5,6 +5,7 @@ mod formulas;
 mod instance;
 mod paper;
 mod queries;
+mod shares;
 
 /// How many cases to run: `usual`, or `SURELY_CASES` if that is set.
 fn cases(usual: usize) -> usize {
