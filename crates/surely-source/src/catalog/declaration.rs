@@ -15,6 +15,7 @@ pub struct Settings {
     pub key: Option<Result<Vec<String>>>,
     pub consistent: Option<bool>,
     pub prefer: Option<String>,
+    pub weight: Option<String>,
     pub reading: Reading,
 }
 

@@ -21,6 +21,8 @@ pub struct Declared {
     pub nulls_match: bool,
     pub consistent: bool,
     pub prefer: Vec<Rank>,
+    /// The column to which the chance of a row among its rivals is proportional.
+    pub weight: Option<usize>,
 }
 
 impl Declared {
@@ -34,6 +36,7 @@ impl Declared {
             nulls_match,
             consistent: false,
             prefer: Vec::new(),
+            weight: None,
         }
     }
 

@@ -18,6 +18,8 @@ pub struct Layer {
     pub(super) reading: Reading,
     pub(super) nulls_match: Option<bool>,
     pub(super) dialect: Option<QueryDialect>,
+    pub(super) share: Option<bool>,
+    pub(super) min_share: Option<f64>,
     pub(super) tables: Vec<(String, Settings)>,
 }
 

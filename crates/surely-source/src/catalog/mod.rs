@@ -177,6 +177,11 @@ impl Catalog {
         self.layers().find_map(|layer| layer.dialect).unwrap_or_default()
     }
 
+    /// Whether a file asks for shares, and for which least one.
+    pub fn shares(&self) -> (bool, Option<f64>) {
+        (self.layers().find_map(|layer| layer.share).unwrap_or(false), self.layers().find_map(|layer| layer.min_share))
+    }
+
     fn all_found(&self) -> Vec<&Found> {
         self.entries.iter().map(|entry| &entry.found).collect()
     }
@@ -242,6 +247,9 @@ impl Catalog {
                 Error::query(format!("{name} has a preference but no key")).hint(format!("add --key {name}=COLUMN"))
             );
         }
+        let weight = settings.iter().find_map(|settings| settings.weight.as_deref());
+        let weight =
+            weight.map(|column| table.column(column).map_err(|error| error.within("in the weight"))).transpose()?;
         Ok(Declared {
             name: name.into(),
             table: Some(table),
@@ -250,6 +258,7 @@ impl Catalog {
             nulls_match: self.nulls_match(),
             consistent: settings.iter().find_map(|settings| settings.consistent).unwrap_or(false),
             prefer,
+            weight,
         })
     }
 }

@@ -119,6 +119,9 @@ impl Catalog {
             );
             is_settled |= own.settings.key.is_some();
         }
+        if table.weight.is_some() && table.key.is_none() {
+            notes.push(format!("{name} has no key, so its weight counts only where its rows tie for a first place"));
+        }
         if table.consistent && table.key.is_none() {
             notes.push(format!("{name} is declared consistent, but has no key to check; add --key {name}=COLUMN"));
         }

@@ -27,6 +27,10 @@ fn texts(value: &Value) -> Result<Vec<String>> {
     })
 }
 
+fn truth(value: &Value) -> Result<bool> {
+    value.as_bool().ok_or_else(|| Error::data("expected true or false"))
+}
+
 fn section(value: &Value) -> Result<&Table> {
     value.as_table().ok_or_else(|| Error::data(format!("expected a table, found a {}", value.type_str())))
 }
@@ -62,11 +66,21 @@ impl Reader<'_> {
         match (table, setting) {
             (Some(table), "key") => self.layer.table(table).key = Some(Ok(texts(value)?)),
             (Some(table), "prefer") => self.layer.table(table).prefer = Some(texts(value)?.join(", ")),
-            (Some(table), "consistent") => {
-                self.layer.table(table).consistent =
-                    Some(value.as_bool().ok_or_else(|| Error::data("expected true or false"))?);
+            (Some(table), "consistent") => self.layer.table(table).consistent = Some(truth(value)?),
+            (Some(table), "weight") => {
+                let column = value.as_str().ok_or_else(|| Error::data("expected the name of one column"))?;
+                self.layer.table(table).weight = Some(column.into());
             }
-            (None, "key" | "prefer" | "consistent") => return Err(Error::data("this belongs under [tables.NAME]")),
+            (None, "share") => self.layer.share = Some(truth(value)?),
+            (None, "min_share") => {
+                let least = value.as_float().or(value.as_integer().map(|whole| whole as f64));
+                let least = least.filter(|least| (0.0..=1.0).contains(least));
+                self.layer.min_share = Some(least.ok_or_else(|| Error::data("expected a number from 0 to 1"))?);
+            }
+            (Some(_), "share" | "min_share") => return Err(Error::data("this belongs above the first [tables.NAME]")),
+            (None, "key" | "prefer" | "consistent" | "weight") => {
+                return Err(Error::data("this belongs under [tables.NAME]"));
+            }
             (_, "types") => {
                 for (column, kind) in section(value)? {
                     self.layer.set(table, "type", &format!("{column}={}", texts(kind)?.concat()))?;
