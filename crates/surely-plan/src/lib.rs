@@ -14,6 +14,7 @@ pub mod datafusion_error;
 mod dependencies;
 mod foreign;
 mod keyed;
+mod means;
 mod measures;
 pub mod monotone;
 mod open;

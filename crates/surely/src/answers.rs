@@ -7,7 +7,8 @@ use surely_solve::sat::{Question, Status};
 use surely_source::counted;
 
 use crate::worlds::Effort;
-use crate::{Class, Rows};
+use crate::{Class, Error, Result, Rows};
+use surely_plan::bind::Asked;
 use surely_plan::plan::Plan;
 
 /// Which answers to show.
@@ -62,15 +63,34 @@ pub struct Options {
     pub check: bool,
     /// Whether a `LIMIT` at the top applies in each repair, and not to the finished answers.
     pub strict_limit: bool,
+    /// Whether to add a column `share`, the fraction of the repairs that have the answer, and a mean for each count
+    /// and sum. It goes well with [`Show::Possible`].
+    pub share: bool,
+    /// Keeps only the answers with at least this share, from 0 to 1. It implies `share`.
+    pub min_share: Option<f64>,
     #[doc(hidden)]
     pub effort: Effort,
 }
 
 impl Options {
+    pub(crate) fn asked(&self) -> Result<Asked> {
+        let share = self.share || self.min_share.is_some();
+        match self.min_share {
+            Some(least) if !(0.0..=1.0).contains(&least) => {
+                Err(Error::usage(format!("the least share is a fraction from 0 to 1, such as 0.25, and not {least}")))
+            }
+            _ if share && matches!(self.method, Method::Fo | Method::Ptime) => {
+                Err(Error::usage(format!("--method {} counts no repairs", self.method))
+                    .hint("leave it out for --share"))
+            }
+            _ => Ok(Asked { strict_limit: self.strict_limit, share }),
+        }
+    }
+
     pub(crate) fn question(&self, plan: &Plan) -> Question {
         match self.answers {
-            // Whether the cut is in doubt depends on the answers that are not shown.
-            _ if plan.is_cut() => Question::Both,
+            // Whether the cut is in doubt depends on the answers that are not shown. A share depends on both.
+            _ if plan.is_cut() || plan.means.is_some() => Question::Both,
             Show::Certain if !self.check => Question::Certain,
             Show::Possible if !self.check => Question::Possible,
             _ => Question::Both,
@@ -128,6 +148,7 @@ pub struct Answers {
     pub(crate) doubtful: Option<usize>,
     pub(crate) warnings: Vec<String>,
     pub(crate) ties: usize,
+    pub(crate) min_share: Option<f64>,
     pub(crate) fetched: Option<usize>,
 }
 
@@ -198,6 +219,9 @@ impl fmt::Display for Answers {
         }
         if undecided > 0 {
             write!(f, ", {undecided} undecided")?;
+        }
+        if let Some(least) = self.min_share {
+            write!(f, "; {} shown with a share of at least {least}", self.rows.len())?;
         }
         if self.ties > 0 {
             write!(f, "; {} left in conflict by the preference", counted(self.ties, "tie"))?;

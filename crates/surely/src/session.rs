@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use surely_plan::bind::{self, bind};
+use surely_plan::bind::{self, Asked, bind};
 use surely_plan::classify::Verdict;
 use surely_plan::{Compiled, rewrite, with_keyed_picks};
 use surely_solve::{Control, Progress};
 use surely_source::{Catalog, Declared, Found, Memory, Place, Precedence, limits};
 
 use crate::{
-    Answers, Classification, ConflictOptions, Conflicts, Error, Explanation, Generated, Options, Problem, Result,
+    Answers, Classification, ConflictOptions, Conflicts, Error, Explanation, Generated, Options, Problem, Result, Show,
     Tables, Target, WhyOptions, explain, facts, generate, remote, run,
 };
 use surely_plan::plan::Plan;
@@ -116,6 +116,18 @@ impl Session {
         self.catalog.options.table(table).prefer = Some(order.into());
     }
 
+    /// For shares: makes the chance of each row among its rivals proportional to a column.
+    pub fn set_weight(&mut self, table: &str, column: &str) {
+        self.catalog.options.table(table).weight = Some(column.into());
+    }
+
+    /// The options to start from where a `surely.toml` may ask for shares. If one does, they show the possible answers.
+    pub fn declared_options(&self) -> Options {
+        let (share, min_share) = self.catalog.shares();
+        let answers = if share || min_share.is_some() { Show::Possible } else { Show::Certain };
+        Options { answers, share, min_share, ..Options::default() }
+    }
+
     /// Sets an option for reading one table or all, by its name in `surely.toml`: `null`, `null_keys`, `format`,
     /// `encoding`, `separator`, `quoting`, `header`, `skip`, `footer`, `trim`, `decimal`, `date_order`, or `type` with a value
     /// such as `zip=text`. `format` must be set before the source is added.
@@ -190,7 +202,7 @@ impl Session {
     pub fn query_with(&self, query: &str, options: &Options) -> Result<Answers> {
         self.work(options.timeout, |control| match &options.engine {
             Some(url) => remote::answer(url, query, &self.catalog, options, control),
-            None => self.run(query, options.strict_limit, control, |plan| run::answer(plan, options, control)),
+            None => self.run(query, options.asked()?, control, |plan| run::answer(plan, options, control)),
         })
     }
 
@@ -200,7 +212,7 @@ impl Session {
             return Err(Error::refused("a report with --engine", "it shows rows, so read the tables with --data"));
         }
         self.work(options.timeout, |control| {
-            self.run(query, options.strict_limit, control, |plan| explain::report(query, plan, options, control))
+            self.run(query, options.asked()?, control, |plan| explain::report(query, plan, options, control))
         })
     }
 
@@ -208,7 +220,9 @@ impl Session {
     /// The empty text and `NULL` stand for NULL, unless they match as they are.
     pub fn why(&self, query: &str, answer: &[&str], options: &WhyOptions) -> Result<Explanation> {
         self.work(options.timeout, |control| {
-            self.run(query, options.strict_limit, control, |plan| explain::why(&plan, answer, options, control))
+            self.run(query, Asked { strict_limit: options.strict_limit, share: false }, control, |plan| {
+                explain::why(&plan, answer, options, control)
+            })
         })
     }
 
@@ -217,9 +231,11 @@ impl Session {
         self.work(options.timeout, |control| {
             let named = Vec::from_iter(options.tables.iter().map(String::as_str));
             match &options.query {
-                Some(query) => self.run(query, options.strict_limit, control, |plan| {
-                    explain::conflicts_of(plan, &self.resolve(&named)?, options, control)
-                }),
+                Some(query) => {
+                    self.run(query, Asked { strict_limit: options.strict_limit, share: false }, control, |plan| {
+                        explain::conflicts_of(plan, &self.resolve(&named)?, options, control)
+                    })
+                }
                 None => {
                     let tables = self.open(&named, control)?;
                     explain::conflicts(&tables, self.catalog.notes(&tables, control), options, control)
@@ -293,23 +309,17 @@ impl Session {
     }
 
     fn bind(&self, query: &str, tables: bind::Tables, control: &Control) -> Result<Plan> {
-        self.bind_with(query, tables, false, control)
+        self.bind_with(query, tables, Asked::default(), control)
     }
 
-    fn bind_with(&self, query: &str, tables: bind::Tables, strict_limit: bool, control: &Control) -> Result<Plan> {
+    fn bind_with(&self, query: &str, tables: bind::Tables, asked: Asked, control: &Control) -> Result<Plan> {
         self.catalog.check_options()?;
-        bind(query, &self.catalog, tables, strict_limit, control)
+        bind(query, &self.catalog, tables, asked, control)
     }
 
     /// Binds a query and does something with its rows. An error about text gets the cause in the data.
-    fn run<T>(
-        &self,
-        query: &str,
-        strict_limit: bool,
-        control: &Control,
-        task: impl FnOnce(Plan) -> Result<T>,
-    ) -> Result<T> {
-        let plan = self.bind_with(query, bind::Tables::Needed, strict_limit, control)?;
+    fn run<T>(&self, query: &str, asked: Asked, control: &Control, task: impl FnOnce(Plan) -> Result<T>) -> Result<T> {
+        let plan = self.bind_with(query, bind::Tables::Needed, asked, control)?;
         let suspects = bind::Suspects::of_plan(&plan);
         task(plan).map_err(|error| suspects.explain(error, control))
     }

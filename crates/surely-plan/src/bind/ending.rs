@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use arrow::datatypes::DataType;
 use datafusion_expr::Expr;
 use datafusion_sql::sqlparser::ast::{self, OrderByExpr, OrderByKind, OrderBySort, Query, SelectItem, SetExpr};
+use surely_source::names::unique;
 use surely_source::{Error, Result};
 
 use super::binder::Binder;
@@ -141,7 +143,10 @@ impl Binder<'_> {
         }
         let further = self.plan[self.plan.root].names[shown..].iter();
         let further = further.flat_map(|name| [format!("{name}_min"), format!("{name}_max")]);
-        let occurrence = self.plan.add_supplied(names.iter().cloned().chain(further).collect(), types);
+        let all = [names.clone(), further.collect(), self.plan.share_names()].concat();
+        types.resize(all.len(), DataType::Float64);
+        let names = if self.plan.means.is_some() { unique(all.iter().map(String::as_str)) } else { names };
+        let occurrence = self.plan.add_supplied(all, types);
         self.plan.result = Some(occurrence);
         let (results, mut missing) = (self.relation(occurrence, Vec::new(), &names), Vec::new());
         for (number, key) in ending.written_out(shown).iter().enumerate() {

@@ -4,6 +4,7 @@
 //! as those parts nest. The tree that they build is naive, with a node for each clause: `simplify` merges those.
 
 mod aggregate;
+mod asked;
 mod binder;
 mod call;
 mod clause;
@@ -35,6 +36,7 @@ mod text_order;
 mod values;
 mod window;
 
+pub use asked::Asked;
 pub use notes::preference_notes;
 pub use preference::ranking_expression;
 pub use rule::Tables;

@@ -7,6 +7,7 @@ use datafusion_sql::sqlparser::ast::Query;
 use surely_solve::Control;
 use surely_source::{Catalog, Error, LOCATION_COLUMNS, QueryDialect, Result, check_same_table};
 
+use super::asked::Asked;
 use super::binder::{Binder, Bound};
 use super::ending::{Ending, without_parentheses};
 use super::parse::parse;
@@ -16,11 +17,12 @@ use super::scope::Scope;
 use super::survey::Survey;
 use super::text_hints::Suspects;
 use crate::foreign::{self, faithful};
+use crate::means::means;
 use crate::measures::{is_distinct, measures};
 use crate::plan::{Operator, Plan};
 use crate::simplify::simplified;
 
-pub(super) fn bind(text: &str, catalog: &Catalog, strict_limit: bool, control: &Control) -> Result<Plan> {
+pub(super) fn bind(text: &str, catalog: &Catalog, asked: Asked, control: &Control) -> Result<Plan> {
     let mut query = without_parentheses(parse(text, catalog.dialect())?);
     let survey = Survey::of(&query)?;
     let mut binder = Binder::new(text, catalog);
@@ -30,7 +32,7 @@ pub(super) fn bind(text: &str, catalog: &Catalog, strict_limit: bool, control: &
     }
     let (trouble, notes) = binder.settle_types(&survey, control)?;
     let suspects = Suspects::named(&binder.plan.tables, |name| survey.identifiers.contains(name));
-    let bound = binder.whole(&query, strict_limit);
+    let bound = binder.whole(&query, asked);
     let bound =
         bound.map_err(|error| foreign::hints(&binder.plan, &survey.identifiers).iter().fold(error, Error::hint));
     let plan = bound.and_then(|()| simplified(faithful(binder.plan)?));
@@ -90,10 +92,10 @@ impl Binder<'_> {
 
     /// Whether a key of the order can be had from the finished answers is known only once the query is bound. If some
     /// cannot, it is bound again with those.
-    fn whole(&mut self, query: &Query, strict_limit: bool) -> Result<()> {
+    fn whole(&mut self, query: &Query, asked: Asked) -> Result<()> {
         let mut ending = Ending::of(query)?;
         // Which rows tie with the last one can be said only within a repair.
-        if let Some(cut) = ending.cut.take_if(|cut| !strict_limit && !cut.with_ties) {
+        if let Some(cut) = ending.cut.take_if(|cut| !asked.strict_limit && !cut.with_ties) {
             (self.plan.offset, self.plan.limit) = (cut.offset, cut.limit);
         }
         let (shown_order, mut inner_keys) = (ending.order_of_result(query), Vec::new());
@@ -104,6 +106,7 @@ impl Binder<'_> {
             (self.plan.measures, self.plan.distinct) = (measures(&self.plan), is_distinct(&self.plan));
             self.mark_top_aggregate(&bound);
             self.plan.names = bound.names;
+            self.plan.means = asked.share.then(|| means(&self.plan));
             let missing = self.order(&shown_order, &HashMap::from_iter(inner_keys.iter().copied().zip(bound.keys)))?;
             if missing.is_empty() {
                 return Ok(());

@@ -7,6 +7,7 @@ use surely_solve::Control;
 use surely_source::{Catalog, Error, QueryDialect, Result, limits};
 use surely_theory::Rule;
 
+use super::asked::Asked;
 use super::notes::notes;
 use super::parse::parse;
 use super::rule::{self, Tables};
@@ -14,17 +15,16 @@ use super::sql;
 use super::survey::parts;
 use crate::plan::Plan;
 
-/// With `strict_limit`, the `LIMIT` at the top applies in each repair, as the others do.
-pub fn bind(text: &str, catalog: &Catalog, tables: Tables, strict_limit: bool, control: &Control) -> Result<Plan> {
+pub fn bind(text: &str, catalog: &Catalog, tables: Tables, asked: Asked, control: &Control) -> Result<Plan> {
     limits::QUERY_BYTES.check(text.len())?;
     let text = text.trim_start_matches('\u{feff}');
     if text.trim().is_empty() {
         return Err(Error::query("the query is empty: give a SELECT statement, or a rule such as q(x) :- R(x | y)"));
     }
     let mut plan = if Rule::is_rule(text) {
-        rule::bind(text, catalog, tables, control)?
+        Plan { means: asked.share.then(Vec::new), ..rule::bind(text, catalog, tables, control)? }
     } else {
-        sql::bind(text, catalog, strict_limit, control)?
+        sql::bind(text, catalog, asked, control)?
     };
     plan.notes.extend(notes(&plan, control)?);
     plan.notes.extend(catalog.notes(&plan.tables, control));

@@ -30,10 +30,13 @@ pub struct Plan {
     pub names: Vec<String>,
     /// For each column of the root, whether it is a measure, and so is shown as two bounds.
     pub measures: Vec<bool>,
+    /// If shares are asked for: for each selected column, whether it has a mean.
+    pub means: Option<Vec<bool>>,
     /// Whether the query asks for distinct rows, which only matters where measures would keep rows apart.
     pub distinct: bool,
     /// The occurrence whose columns are those of the finished answers, which `order` is over. After those that are
-    /// shown, it has the least and the greatest value of each further column of the root.
+    /// shown, it has the least and the greatest value of each further column of the root, and then the
+    /// [`Plan::share_names`].
     pub result: Option<usize>,
     pub order: Vec<SortKey>,
     pub offset: usize,
@@ -260,6 +263,13 @@ impl Plan {
     /// A rule with an empty head.
     pub fn is_boolean(&self) -> bool {
         self.names.is_empty()
+    }
+
+    /// The columns that shares add: the means, and then the share.
+    pub fn share_names(&self) -> Vec<String> {
+        let Some(means) = &self.means else { return Vec::new() };
+        let named = self.names.iter().zip(means).filter(|own| *own.1).map(|(name, _)| format!("{name}_mean"));
+        named.chain(["share".into()]).collect()
     }
 
     /// The names of the result's columns, in which a measure has two.

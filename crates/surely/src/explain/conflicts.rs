@@ -76,7 +76,7 @@ pub(crate) fn conflicts_of(
     control: &Control,
 ) -> Result<Conflicts> {
     let compiled = Compiled::new(plan)?;
-    let needs = Needs { merge: true, keep_all: true, count: false };
+    let needs = Needs { merge: true, keep_all: true, ..Needs::default() };
     let (prepared, worlds) = Prepared::new(&compiled, needs, Effort::default(), control)?;
     let mut doubts = Doubts::of(&prepared, worlds)?;
     let (rows, limit) = (0..doubts.root.decided.statuses.len(), options.limit.unwrap_or(usize::MAX));

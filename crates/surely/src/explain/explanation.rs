@@ -4,11 +4,13 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use serde_json::{Value, json};
+use surely_solve::share::{MARGIN, Share};
 use surely_source::counted;
 use surely_theory::drawing::printable;
 
 use crate::Rows;
 use crate::answers::Certainty;
+use crate::output::table::short_share;
 use crate::worlds::Part;
 
 /// The most rows that the text lists in one place.
@@ -85,6 +87,8 @@ pub(super) struct Bound {
 pub struct Explanation {
     pub(super) answer: String,
     pub(super) certainty: Certainty,
+    /// For an answer that is merely possible.
+    pub(super) share: Option<Share>,
     pub(super) disappears: Option<Choices>,
     pub(super) appears: Option<Choices>,
     /// For a certain answer: cases that cover every repair, and how many more there are.
@@ -104,6 +108,15 @@ impl Explanation {
     /// `certain`, `possible`, `impossible`, or `undecided` if time ran out.
     pub fn status(&self) -> &'static str {
         self.certainty.word()
+    }
+
+    /// The fraction of the repairs that have the answer, unless that is undecided. It may be an estimate, within 0.01.
+    pub fn share(&self) -> Option<f64> {
+        match self.certainty {
+            Certainty::Certain => Some(1.0),
+            Certainty::Out => Some(0.0),
+            _ => self.share.map(|share| share.value),
+        }
     }
 
     /// Whether there was time enough.
@@ -129,7 +142,7 @@ impl Explanation {
         Vec::from_iter(BTreeSet::from_iter(all.map(String::as_str)))
     }
 
-    /// One object with `answer` and `status`, and `disappears`, `appears`, `cases`, `bounds` or `tie_breakers` where
+    /// One object with `answer`, `status` and `share`, and `share_margin`, `disappears`, `appears`, `cases`, `bounds` or `tie_breakers` where
     /// they apply.
     pub fn to_json(&self) -> String {
         let row = |row: &Row| {
@@ -144,7 +157,10 @@ impl Explanation {
             }
             object
         };
-        let mut object = json!({ "answer": self.answer, "status": self.status() });
+        let mut object = json!({ "answer": self.answer, "status": self.status(), "share": self.share() });
+        if self.share.is_some_and(|share| !share.is_exact) {
+            object["share_margin"] = json!(MARGIN);
+        }
         for (name, choices) in [("disappears", &self.disappears), ("appears", &self.appears)] {
             choices.iter().for_each(|choices| object[name] = rows(choices));
         }
@@ -199,6 +215,10 @@ impl fmt::Display for Explanation {
             Certainty::Undecided => "is undecided: time or effort ran out",
         };
         writeln!(f, "{} {verdict}.", printable(&self.answer))?;
+        if let Some(Share { value, is_exact }) = self.share {
+            let margin = if is_exact { String::new() } else { format!(", give or take {MARGIN}") };
+            writeln!(f, "Its share of the repairs is {}{margin}.", short_share(value))?;
+        }
         for (verb, choices) in [("disappears", &self.disappears), ("appears", &self.appears)] {
             if let Some(choices) = choices {
                 writeln!(f, "\nIt {verb} if")?;

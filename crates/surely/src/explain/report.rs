@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use arrow::array::{ArrayRef, AsArray};
+use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Float64Type};
 use surely_plan::Compiled;
 use surely_plan::classify::Verdict;
@@ -18,7 +18,9 @@ use surely_theory::drawing::{Drawing, escape};
 use super::doubts::{Causes, Doubts};
 use super::sheet::Sheet;
 use super::ties::Gathered;
-use crate::run::{self, Prepared};
+use crate::output::table::short_share;
+use crate::run::finish::places;
+use crate::run::{self, Prepared, contenders, shares};
 use crate::stored::load::Needs;
 use crate::{Answers, Method, Options, Result, Show};
 
@@ -37,9 +39,11 @@ pub(crate) fn report(query: &str, plan: Plan, options: &Options, control: &Contr
         .transpose()?;
     let compiled = Compiled::new(plan)?;
     let (plan, verdict) = (&compiled.plan, Verdict::of(&compiled));
-    let needs = Needs { merge: true, keep_all: true, count: false };
+    let needs = Needs { merge: true, keep_all: true, count: false, shares: plan.means.is_some() };
     let (prepared, worlds) = Prepared::new(&compiled, needs, options.effort, control)?;
     let mut doubts = Doubts::of(&prepared, worlds)?;
+    contenders::weigh(&prepared, &mut doubts.worlds)?;
+    shares::add(&mut doubts.root, &compiled, &mut doubts.worlds)?;
     let answers = forced.map_or_else(|| prepared.finish(&doubts.root.decided, verdict.class, &options), Ok)?;
     let mut page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
@@ -53,8 +57,12 @@ pub(crate) fn report(query: &str, plan: Plan, options: &Options, control: &Contr
         escape(&answers.to_string()),
     );
     answers.warnings().iter().for_each(|warning| _ = writeln!(page, "<p class=\"warning\">{}</p>", escape(warning)));
-    let (doubtful, settled): (Vec<u32>, Vec<u32>) =
-        doubts.root.decided.shown(plan, Show::All)?.into_iter().partition(|&row| doubts.is_doubtful(row as usize));
+    let (doubtful, settled): (Vec<u32>, Vec<u32>) = doubts
+        .root
+        .decided
+        .shown(plan, Show::All, options.min_share)?
+        .into_iter()
+        .partition(|&row| doubts.is_doubtful(row as usize));
     let first = |rows: &[u32]| rows[..rows.len().min(ANSWERS)].to_vec();
     let causes = doubts.causes(&Vec::from_iter(first(&doubtful).into_iter().map(|row| row as usize)))?;
     let table = Table::new(&doubts, [first(&doubtful), first(&settled)].concat(), causes)?;
@@ -105,6 +113,14 @@ fn cell(values: &ArrayRef, row: usize, marked: bool) -> Result<String> {
     Ok(if marked { format!("<td{class}><mark>{shown}</mark></td>") } else { format!("<td{class}>{shown}</td>") })
 }
 
+/// A cell with a bar, whose start and width are in percent.
+fn bar(start: f64, width: f64, is_sure: bool) -> String {
+    let kind = if is_sure { "bar point" } else { "bar" };
+    format!(
+        "<td><div class=\"track\"><div class=\"{kind}\" style=\"left:{start:.1}%;width:{width:.1}%\"></div></div></td>"
+    )
+}
+
 fn heading(name: &str, values: &ArrayRef) -> String {
     format!("<th{}>{}</th>", if values.data_type().is_numeric() { " class=\"number\"" } else { "" }, escape(name))
 }
@@ -112,10 +128,8 @@ fn heading(name: &str, values: &ArrayRef) -> String {
 impl<'a> Table<'a> {
     fn new(doubts: &'a Doubts<'a>, rows: Vec<u32>, causes: Vec<Causes>) -> Result<Self> {
         let plan = &doubts.prepared.compiled.plan;
-        let columns: Vec<ArrayRef> = doubts.root.decided.columns[..plan.result_names().len()]
-            .iter()
-            .map(|column| column.values(&rows))
-            .collect::<Result<_>>()?;
+        let columns = doubts.root.decided.columns.iter().map(|column| column.values(&rows));
+        let columns: Vec<ArrayRef> = columns.collect::<Result<_>>()?;
         let sides = Vec::from_iter(
             plan.measures[..plan.names.len()]
                 .iter()
@@ -145,23 +159,35 @@ impl<'a> Table<'a> {
 
     fn write(&self, range: std::ops::Range<usize>, page: &mut String) -> Result<()> {
         *page += "<div class=\"scroll\"><table class=\"answers\">\n<thead><tr>";
-        for (place, name) in self.doubts.prepared.compiled.plan.result_names().iter().enumerate() {
-            *page += &heading(name, &self.columns[place]);
-            page.extend(self.bars.get(&place).map(|_| "<th>range</th>"));
+        let plan = &self.doubts.prepared.compiled.plan;
+        let mut places = places(plan, &self.doubts.root.decided);
+        let shares =
+            places.pop_if(|_| plan.means.is_some()).map(|own| self.columns[own.1].as_primitive::<Float64Type>());
+        for (name, place) in &places {
+            *page += &heading(name, &self.columns[*place]);
+            page.extend(self.bars.get(place).map(|_| "<th>range</th>"));
         }
+        page.extend(shares.map(|_| "<th class=\"number\">share</th><th></th>"));
         *page += "<th>status</th><th></th></tr></thead>\n<tbody>\n";
         for (i, row) in range.map(|i| (i, self.rows[i] as usize)) {
             *page += "<tr class=\"answer\">";
-            for (place, values) in self.columns.iter().enumerate() {
-                *page += &cell(values, i, false)?;
-                page.extend(self.bars.get(&place).map(|bars| match bars[i] {
-                    Some((start, width)) => {
-                        let kind = if width == 0.0 { "bar point" } else { "bar" };
-                        format!("<td><div class=\"track\"><div class=\"{kind}\" style=\"left:{start:.1}%;width:{width:.1}%\"></div></div></td>")
-                    }
+            for (_, place) in &places {
+                *page += &cell(&self.columns[*place], i, false)?;
+                page.extend(self.bars.get(place).map(|bars| match bars[i] {
+                    Some((start, width)) => bar(start, width, width == 0.0),
                     None => "<td></td>".into(),
                 }));
             }
+            page.extend(shares.map(|shares| match shares.is_valid(i).then(|| shares.value(i)) {
+                Some(share) => {
+                    format!(
+                        "<td class=\"number\">{}</td>{}",
+                        escape(&short_share(share)),
+                        bar(0.0, 100.0 * share, share == 1.0)
+                    )
+                }
+                None => "<td></td><td></td>".into(),
+            }));
             let rivals = self.causes.get(i).map_or(Ok(String::new()), |causes| self.rivals(causes, i < 5))?;
             let _ = writeln!(
                 page,

@@ -13,6 +13,8 @@ use surely_plan::plan::{Operator, Plan};
 use surely_plan::scalar::{literal, number, typed_node};
 use surely_plan::simplify::restricted_to;
 
+use surely_solve::sat::Status;
+use surely_solve::share::Share;
 use surely_solve::{Block, Control, Fact, Formula, Witness, explain};
 use surely_source::cells::{row_text, text};
 use surely_source::column::{canonical, cast};
@@ -27,7 +29,7 @@ use crate::stored::load::Needs;
 use crate::stored::scan::fetch;
 
 use super::choices::{KEPT, advised, choices, described};
-use crate::run::Prepared;
+use crate::run::{Prepared, contenders, shares};
 use crate::worlds::{Effort, Finding, Repair, Worlds};
 use crate::{Error, Result, Rows, Show};
 use std::collections::HashMap;
@@ -55,12 +57,13 @@ pub(crate) fn why(plan: &Plan, answer: &[&str], options: &WhyOptions, control: &
     let attempt = |as_null: bool| {
         let (restricted, shown) = restricted(plan, &columns, answer, as_null)?;
         let compiled = Compiled::new(restricted)?;
-        let needs = Needs { merge: true, keep_all: true, count: options.repair };
+        let needs = Needs { merge: true, keep_all: true, count: options.repair, shares: true };
         let (prepared, worlds) = Prepared::new(&compiled, needs, Effort::default(), control)?;
         let (disappears, appears, cases, bounds, repair) = Default::default();
         let mut explanation = Explanation {
             answer: shown,
             certainty: Certainty::Out,
+            share: None,
             disappears,
             appears,
             cases,
@@ -167,6 +170,11 @@ fn both_ways(
         }
         _ => Certainty::Undecided,
     };
+    if explanation.certainty == Certainty::Possible {
+        contenders::weigh(prepared, worlds)?;
+        let status = Status { certain: Some(false), possible: Some(true) };
+        explanation.share = worlds.shares(&[formula])?[0].map(|own| Share { value: shares::shown(own, status), ..own });
+    }
     Ok(match avoided {
         Finding::Found(repair) => Some(repair.facts().to_vec()),
         _ => (explanation.certainty == Certainty::Out).then(Vec::new),

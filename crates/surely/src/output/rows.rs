@@ -18,6 +18,8 @@ const BATCH: usize = 1 << 14;
 pub struct Rows {
     schema: SchemaRef,
     batches: Vec<RecordBatch>,
+    /// The column of shares, which a table shows with few digits.
+    pub(super) share: Option<usize>,
 }
 
 impl Rows {
@@ -41,7 +43,11 @@ impl Rows {
             let options = RecordBatchOptions::new().with_row_count(Some(range.len()));
             Ok(RecordBatch::try_new_with_options(schema.clone(), arrays.collect::<Result<_>>()?, &options)?)
         });
-        Ok(Rows { batches: batches.collect::<Result<_>>()?, schema })
+        Ok(Rows { batches: batches.collect::<Result<_>>()?, schema, share: None })
+    }
+
+    pub(crate) fn with_share(self, share: Option<usize>) -> Rows {
+        Rows { share, ..self }
     }
 
     /// From named arrays of one length. A repeated name gets a number.

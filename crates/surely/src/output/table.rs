@@ -1,9 +1,10 @@
 //! Aligned text. Control characters in the data are spelled out, so that they cannot act on a terminal.
 
 use std::io::Write;
+use std::sync::Arc;
 
-use arrow::array::ArrayRef;
-use arrow::datatypes::Fields;
+use arrow::array::{ArrayRef, AsArray, StringArray};
+use arrow::datatypes::{Fields, Float64Type};
 use comfy_table::{CellAlignment, Table, presets};
 use surely_source::cells::Cells;
 use surely_theory::drawing::printable;
@@ -45,6 +46,16 @@ pub(crate) fn render(fields: &Fields, arrays: &[ArrayRef], color: bool, mark: Ma
     Ok(EMPHASIS.iter().fold(format!("{table}\n"), |text, (mark, code)| text.replace(mark, code)))
 }
 
+/// A share in four digits, which are 0 or 1 only if it is.
+pub(crate) fn short_share(share: f64) -> String {
+    match share {
+        0.0 | 1.0 => share.to_string(),
+        ..0.0001 => "<0.0001".into(),
+        ..=0.9999 => format!("{share:.4}"),
+        _ => ">0.9999".into(),
+    }
+}
+
 /// A long result becomes one table for each batch, so that it need not all be measured first.
 pub(super) fn write(rows: &Rows, color: bool, out: &mut dyn Write) -> Result<()> {
     let fields = rows.schema().fields();
@@ -55,5 +66,12 @@ pub(super) fn write(rows: &Rows, color: bool, out: &mut dyn Write) -> Result<()>
     if rows.is_empty() {
         out.write_all(render(fields, &[], color, &mark)?.as_bytes())?;
     }
-    rows.write_batches(out, |_, batch| Ok(render(fields, batch.columns(), color, &mark)?.into_bytes()))
+    rows.write_batches(out, |_, batch| {
+        let mut columns = batch.columns().to_vec();
+        if let Some(share) = rows.share {
+            let texts = columns[share].as_primitive::<Float64Type>().iter().map(|share| share.map(short_share));
+            columns[share] = Arc::new(StringArray::from_iter(texts));
+        }
+        Ok(render(fields, &columns, color, &mark)?.into_bytes())
+    })
 }

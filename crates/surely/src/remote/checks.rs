@@ -9,7 +9,7 @@ use surely_source::cells::text;
 use surely_source::counted;
 use surely_source::remote::Engine;
 
-use crate::stored::rivals;
+use crate::stored::{chances, rivals};
 use crate::{Error, Result};
 
 pub(super) struct Checks<'a> {
@@ -60,6 +60,16 @@ impl Checks<'_> {
             }
         }
         Ok((notes, ties))
+    }
+
+    pub fn check_weights(&self) -> Result<()> {
+        for (table, column) in self.plan.tables.iter().filter_map(|table| Some((table, table.weight?))) {
+            chances::check_type(table, column, self.control)?;
+            if let (1.., row) = self.count(&self.statement().count_bad_weights(table, column)?, true)? {
+                return Err(chances::bad_weight(table, column, "NULL, negative or zero for a whole block", &row));
+            }
+        }
+        Ok(())
     }
 
     /// Of some key columns, by table, those that hold a NULL.

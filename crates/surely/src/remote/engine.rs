@@ -22,9 +22,9 @@ use super::parts::{Marks, decode};
 use super::rest::Rest;
 use crate::answers::Uncertain;
 use crate::run::method::{check_enumerable, check_method, choose};
-use crate::run::{self, Decided, root};
+use crate::run::{self, Decided, root, shares};
 use crate::worlds::{Effort, Worlds};
-use crate::{Answers, Class, Method, Options, Result};
+use crate::{Answers, Class, Error, Method, Options, Result};
 
 struct Remote<'a> {
     engine: &'a dyn Engine,
@@ -47,8 +47,8 @@ pub(crate) fn answer(
     let named = named.iter().map(String::as_str).chain(declarations.named_in_options());
     let catalog = declarations.over(tables_of(&engine, named, control)?);
     catalog.check_options()?;
-    let plan = bind::bind(query, &catalog, bind::Tables::Needed, options.strict_limit, control)?;
-    let keyed = with_keyed_picks(plan.clone());
+    let plan = bind::bind(query, &catalog, bind::Tables::Needed, options.asked()?, control)?;
+    let keyed = if plan.means.is_some() { plan.clone() } else { with_keyed_picks(plan.clone()) };
     let compiled = Compiled::new(if Statement::has_sources(&keyed, engine.dialect()) { keyed } else { plan })?;
     let verdict = Verdict::of(&compiled);
     check_method(options.method, &verdict)?;
@@ -84,6 +84,7 @@ impl<'a> Remote<'a> {
     fn decide(&mut self, verdict: &Verdict) -> Result<Decided> {
         let (compiled, plan) = (self.compiled, &self.compiled.plan);
         let whole = match compiled.aggregation {
+            _ if plan.means.is_some() => self.checks().check_weights().map(|()| None)?,
             Ok(Some(_)) => self.closed_ranges()?,
             _ => self.first_order(verdict)?,
         };
@@ -91,7 +92,7 @@ impl<'a> Remote<'a> {
             return Ok(decided);
         }
         let (root, mut working) = (compiled.root(), None);
-        if verdict.class != Class::Unclassified {
+        if verdict.class != Class::Unclassified && plan.means.is_none() {
             working = Some(with_null_keys(root, plan, &self.checks().with_nulls(selected_keys(root, plan))?));
         }
         let mut method = choose(self.options.method, working.as_ref())?;
@@ -103,33 +104,40 @@ impl<'a> Remote<'a> {
             }
         }
         let split = sql::split::split(compiled, &[], self.engine.dialect())?;
-        let (rest, lineage) = self.run(&split)?;
-        let worlds = &mut self.worlds(lineage);
-        let table = rest.root(worlds)?;
-        Ok(root::decide(compiled, table, self.options.question(plan), method, false, worlds)?.decided)
+        let (rest, mut worlds) = self.run(&split)?;
+        let table = rest.root(&mut worlds)?;
+        if let Some(tie) = worlds.ties.values().find(|tie| !tie.contenders.is_empty()) {
+            let what = format!("--share with --engine, where rows tie under {},", tie.place);
+            return Err(Error::refused(what, "the share counts whole rows, so read the tables with --data"));
+        }
+        let mut root = root::decide(compiled, table, self.options.question(plan), method, false, &mut worlds)?;
+        shares::add(&mut root, compiled, &mut worlds)?;
+        Ok(root.decided)
     }
 
-    fn run<'s>(&mut self, split: &'s Split) -> Result<(Rest<'s>, Lineage)>
+    fn run<'s>(&mut self, split: &'s Split) -> Result<(Rest<'s>, Worlds<'a>)>
     where
         'a: 's,
     {
         self.engine.expect_steps(self.control)?;
         let (columns, mut marks) = (self.fetch(&split.statement, &split.types)?, Marks::default());
-        let (parts, blocks) = decode(split, &columns, &mut marks)?;
+        let (parts, blocks, chances) = decode(split, &columns, &mut marks)?;
         let lineage = Lineage::new(blocks);
         if self.options.method == Method::Enumerate {
             check_enumerable(&lineage)?;
         }
         self.notes.clone_from(&split.notes);
-        Ok((Rest::new(self.compiled, split, parts, marks), lineage))
+        let effort = if self.options.method == Method::Enumerate { Effort::exhaustive() } else { self.options.effort };
+        let mut worlds = Worlds::new(lineage, effort, self.control);
+        worlds.chances = chances;
+        Ok((Rest::new(self.compiled, split, parts, marks), worlds))
     }
 
     /// The first-order or the polynomial method, on the witnesses.
     fn directly(&mut self, split: &Split, query: &Query, method: Method) -> Result<Decided> {
-        let (rest, lineage) = self.run(split)?;
-        let worlds = &mut self.worlds(lineage);
-        let halves = rest.halves(worlds)?;
-        let (columns, is_certain) = direct::decide(self.compiled.root(), query, halves, method, worlds)?;
+        let (rest, mut worlds) = self.run(split)?;
+        let halves = rest.halves(&mut worlds)?;
+        let (columns, is_certain) = direct::decide(self.compiled.root(), query, halves, method, &worlds)?;
         by_rows(&columns, &is_certain, Question::Both, method)
     }
 
@@ -176,11 +184,6 @@ impl<'a> Remote<'a> {
             wide: wide(&plan.measures, &columns)?,
             ..Decided::of_set(columns, statuses, Method::Fo)
         }))
-    }
-
-    fn worlds(&self, lineage: Lineage) -> Worlds<'a> {
-        let effort = if self.options.method == Method::Enumerate { Effort::exhaustive() } else { self.options.effort };
-        Worlds::new(lineage, effort, self.control)
     }
 }
 

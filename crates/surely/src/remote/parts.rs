@@ -9,6 +9,7 @@ use arrow::datatypes::{DataType, Int64Type};
 use surely_plan::rewrite::sql::split::Split;
 use surely_solve::Blocks;
 use surely_solve::columns::{Codes, Lists};
+use surely_solve::share::Chances;
 use surely_source::column::Column;
 
 use crate::operators::{Table, union};
@@ -55,15 +56,32 @@ pub(super) fn stacked(mut tables: [Table; 2]) -> Result<Table> {
     Ok(Table { origins, ..union::apply(&tables.each_ref(), &types)? })
 }
 
-/// A block by its table, its key and its size; and the position of a fact in it.
-fn parse(name: &str) -> Option<((&str, &str, u32), u32)> {
-    let [table, size, nth, key] = <[&str; 4]>::try_from(Vec::from_iter(name.splitn(4, ':'))).ok()?;
+/// A block by its table, its key and its size; the position of a fact in it; and its chance, if that was asked for.
+type Name<'a> = ((&'a str, &'a str, u32), u32, Option<f64>);
+
+fn parse(name: &str) -> Option<Name<'_>> {
+    let [table, size, nth, chance, key] = <[&str; 5]>::try_from(Vec::from_iter(name.splitn(5, ':'))).ok()?;
     let (size, nth) = (size.parse().ok()?, nth.parse::<u32>().ok()?.checked_sub(1)?);
-    (nth < size).then_some(((table, key, size), nth))
+    (nth < size).then_some(((table, key, size), nth, chance.parse().ok()))
 }
 
-/// A table for each part, and the blocks of their facts.
-pub(super) fn decode(split: &Split, columns: &[Column], marks: &mut Marks) -> Result<(Vec<Table>, Blocks)> {
+/// The facts that were not sent have the rest of their block's chance. No formula tells them apart.
+fn completed(sent: &[Option<f64>], blocks: &Blocks) -> Chances {
+    let mut of_facts = vec![1.0];
+    for block in blocks.iter() {
+        let own = &sent[blocks.first(block).0 as usize..][..blocks.size(block)];
+        let (rest, others) = (1.0 - own.iter().flatten().sum::<f64>(), own.iter().filter(|own| own.is_none()).count());
+        of_facts.extend(own.iter().map(|chance| chance.unwrap_or(rest.max(0.0) / others as f64)));
+    }
+    Chances { of_facts, ..Chances::default() }
+}
+
+/// A table for each part, the blocks of their facts, and the chances if shares are asked for.
+pub(super) fn decode(
+    split: &Split,
+    columns: &[Column],
+    marks: &mut Marks,
+) -> Result<(Vec<Table>, Blocks, Option<Chances>)> {
     let numbers = integers(&columns[0])?;
     let rows = Lists::group(split.parts.len(), numbers.iter().map(|&part| part as u32).zip(0..));
     let names = |places: &[usize], rows: &[u32]| -> Result<Vec<StringViewArray>> {
@@ -76,7 +94,7 @@ pub(super) fn decode(split: &Split, columns: &[Column], marks: &mut Marks) -> Re
     let mut blocks = Blocks::default();
     let firsts: HashMap<_, u32> = known.into_iter().map(|block| (block, blocks.add(block.2 as usize).0)).collect();
     let literal = |name: Option<&str>| match name {
-        Some(name) => parse(name).map(|(block, nth)| firsts[&block] + nth).ok_or_else(malformed),
+        Some(name) => parse(name).map(|(block, nth, _)| firsts[&block] + nth).ok_or_else(malformed),
         None => Ok(0),
     };
     let mut tables = Vec::new();
@@ -88,5 +106,11 @@ pub(super) fn decode(split: &Split, columns: &[Column], marks: &mut Marks) -> Re
         let origins = names(&part.marks, rows)?.into_iter().map(numbered).collect();
         tables.push(Table { literals, origins, ..Table::clean(values, rows.len()) });
     }
-    Ok((tables, blocks))
+    let chances = split.plan.means.as_ref().map(|_| {
+        let mut sent = vec![None; blocks.fact_count()];
+        let names = facts.iter().flatten().flatten().flatten().filter_map(parse);
+        names.for_each(|(block, nth, chance)| sent[(firsts[&block] + nth) as usize] = chance);
+        completed(&sent, &blocks)
+    });
+    Ok((tables, blocks, chances))
 }

@@ -49,7 +49,9 @@ impl Places {
 
 /// `decided` has every possible answer.
 pub(super) fn is_doubtful(plan: &Plan, decided: &Decided) -> Result<bool> {
-    if !plan.is_cut() {
+    // An order by shares or means is over all repairs, and no claim about any one.
+    let first_share = decided.columns.len() - plan.share_names().len();
+    if !plan.is_cut() || plan.order.iter().flat_map(|key| Ref::all(&key.expr)).any(|own| own.column >= first_share) {
         return Ok(false);
     }
     let rows = decided.in_order(plan, Show::All)?;

@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use arrow::array::{ArrayRef, DynComparator, make_comparator};
+use arrow::array::{Array, ArrayRef, AsArray, DynComparator, make_comparator};
 use arrow::compute::SortOptions;
+use arrow::datatypes::Float64Type;
 use rayon::prelude::*;
 use surely_plan::plan::Plan;
 use surely_plan::program::evaluate;
@@ -28,12 +29,14 @@ pub(crate) struct Decided {
     /// The answers that were left out because they are not certain.
     pub left_out: Uncertain,
     pub method: Method,
+    /// What the user should know of its columns.
+    pub notes: Vec<String>,
 }
 
 impl Decided {
     pub fn of_set(columns: Vec<Column>, statuses: Vec<Status>, method: Method) -> Decided {
-        let (inexact, wide, nullable, nullable_at, left_out) = Default::default();
-        Decided { columns, statuses, inexact, wide, nullable, nullable_at, left_out, method }
+        let (inexact, wide, nullable, nullable_at, left_out, notes) = Default::default();
+        Decided { columns, statuses, inexact, wide, nullable, nullable_at, left_out, method, notes }
     }
 
     pub fn certainty(&self, row: usize, show: Show) -> Certainty {
@@ -48,8 +51,15 @@ impl Decided {
     }
 
     /// The rows to show, in order.
-    pub fn shown(&self, plan: &Plan, show: Show) -> Result<Vec<u32>> {
+    pub fn shown(&self, plan: &Plan, show: Show, min_share: Option<f64>) -> Result<Vec<u32>> {
         let mut rows = self.in_order(plan, show)?;
+        if let Some((least, shares)) = min_share.zip(self.columns.last().map(Column::array).transpose()?) {
+            let shares = shares.as_primitive::<Float64Type>();
+            rows.retain(|&row| {
+                shares.is_null(row as usize)
+                    || shares.value(row as usize) >= if least < 1.0 { least - least * 1e-11 } else { least }
+            });
+        }
         rows.drain(..plan.offset.min(rows.len()));
         plan.limit.into_iter().for_each(|limit| rows.truncate(limit));
         Ok(rows)

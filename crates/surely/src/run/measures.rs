@@ -35,12 +35,16 @@ impl Measure<'_> {
             .copied()
             .flatten()
             .filter_map(|&row| Some((row as usize, self.values.unknown(row as usize)?)));
-        let given = |row: usize, unknown| match self.ranging {
-            Ranging::Monotone => Formula::TRUE,
-            Ranging::Group => worlds.group_of(unknown).unwrap_or(self.formulas[row]),
-            Ranging::Plain | Ranging::Answer => self.formulas[row],
-        };
-        open.map(|(row, unknown)| (unknown, given(row, unknown))).collect()
+        open.map(|(row, unknown)| (unknown, self.given(row, worlds))).collect()
+    }
+
+    /// The repairs over which a cell ranges.
+    pub fn given(&self, row: usize, worlds: &Worlds) -> Formula {
+        match (self.ranging, self.values.unknown(row)) {
+            (Ranging::Monotone, Some(_)) => Formula::TRUE,
+            (Ranging::Group, Some(unknown)) => worlds.group_of(unknown).unwrap_or(self.formulas[row]),
+            _ => self.formulas[row],
+        }
     }
 
     /// `found` has the range for each of its requests.

@@ -3,6 +3,7 @@
 //! `sets` has the first-order and polynomial methods. For any other query, `root` decides the formulas of the root's
 //! table, and `measures` bounds its measures. `finish` makes batches of the result.
 
+pub(crate) mod contenders;
 mod cut;
 mod decided;
 pub(crate) mod finish;
@@ -13,6 +14,7 @@ mod prepared;
 mod query;
 pub(crate) mod root;
 pub(crate) mod sets;
+pub(crate) mod shares;
 
 pub(crate) use decided::Decided;
 pub(crate) use prepared::Prepared;

@@ -2,6 +2,7 @@
 
 use surely_plan::Compiled;
 use surely_plan::plan::{NodeId, Plan};
+use surely_solve::share::Chances;
 use surely_solve::{Control, Lineage};
 
 use super::decided::Decided;
@@ -34,10 +35,16 @@ impl<'a> Prepared<'a> {
         effort: Effort,
         control: &'a Control,
     ) -> Result<(Prepared<'a>, Worlds<'a>)> {
-        let needs = Needs { count: needs.count || compiled.counted.contains(&true), ..needs };
+        let needs = Needs {
+            count: needs.count || compiled.counted.contains(&true) || (needs.shares && compiled.plan.has_choices()),
+            ..needs
+        };
         let derived = compiled.plan.derived.iter().map(|(name, input)| Ok((&name[..], derive(input, control)?)));
         let (tables, blocks) = load(compiled, &derived.collect::<Result<_>>()?, needs, control)?;
-        Ok((Prepared { compiled, tables, control }, Worlds::new(Lineage::new(blocks), effort, control)))
+        let mut worlds = Worlds::new(Lineage::new(blocks), effort, control);
+        let of_facts = std::iter::once(1.0).chain(tables.iter().flat_map(|table| table.chances.iter().copied()));
+        worlds.chances = needs.shares.then(|| Chances { of_facts: of_facts.collect(), ..Chances::default() });
+        Ok((Prepared { compiled, tables, control }, worlds))
     }
 
     /// A node's table. With `traces`, its rows know their origins.

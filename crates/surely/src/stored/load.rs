@@ -14,6 +14,7 @@ use surely_solve::columns::{Bits, Codes, Lists};
 use surely_solve::{Block, Blocks, Control, Fact};
 use surely_source::column::Column;
 
+use super::chances;
 use super::invented::invented_conflicts;
 use super::rivals::{Rivals, first_of_each};
 use super::scan::{Derived, Scanned, scan};
@@ -28,6 +29,8 @@ pub(crate) struct Needs {
     pub count: bool,
     /// Keep the columns that only filters read.
     pub keep_all: bool,
+    /// Find the chance of each fact, once they are merged.
+    pub shares: bool,
 }
 
 pub(crate) struct Loaded {
@@ -42,6 +45,9 @@ pub(crate) struct Loaded {
     pub standing: Bits,
     /// For each contested block, the row that stands for each of its facts.
     pub facts: Arc<Lists<u32>>,
+    /// If shares are needed: the chance of each fact, and the weight of each row if the table has weights.
+    pub chances: Vec<f64>,
+    pub weights: Option<Vec<f64>>,
     /// For each contested block, its group among the rivals. Empty if they are the same.
     groups: Vec<u32>,
     first_block: u32,
@@ -169,13 +175,13 @@ fn load_table(
     }
     let mut clean = standing.clone();
     rivals.groups.items().iter().for_each(|&row| clean.remove(row as usize));
-    let (mut facts, mut groups) = (rivals.groups.clone(), Vec::new());
+    let (mut facts, mut groups, mut chances) = (rivals.groups.clone(), Vec::new(), Vec::new());
+    let weights = if needs.shares { chances::weights(table, &rivals.groups, &standing, control)? } else { None };
     if needs.merge || table.consistent {
         let mut merged = Lists::default();
         let compared = read.iter().filter(|column| !table.key().contains(column));
-        for (group, rows) in
-            first_of_each(&rivals.groups, &signature(&scanned, compared, rivals.groups.items())?).iter().enumerate()
-        {
+        let signature = signature(&scanned, compared, rivals.groups.items())?;
+        for (group, rows) in first_of_each(&rivals.groups, &signature).iter().enumerate() {
             if let [only] = rows {
                 clean.insert(*only as usize);
             } else {
@@ -185,10 +191,27 @@ fn load_table(
         }
         standing = clean.clone();
         merged.items().iter().for_each(|&row| _ = standing.insert(row as usize));
+        if needs.shares {
+            let rivals = (&*rivals.groups, &signature[..]);
+            chances = chances::of_facts(table, rivals, (&merged, &groups), weights.as_deref(), control)?;
+        }
         facts = Arc::new(merged);
     }
     let Scanned { columns, passing, .. } = scanned;
-    Ok(Loaded { columns, filters, passing, rivals, clean, standing, facts, groups, first_block: 0, first_fact: 0 })
+    Ok(Loaded {
+        columns,
+        filters,
+        passing,
+        rivals,
+        clean,
+        standing,
+        facts,
+        chances,
+        weights,
+        groups,
+        first_block: 0,
+        first_fact: 0,
+    })
 }
 
 /// All that the query can see of some rows: which filters they pass and, if any, their values.

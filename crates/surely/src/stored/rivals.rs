@@ -181,9 +181,13 @@ pub(crate) fn different_rows(table: &Declared, groups: &Lists<u32>, control: &Co
     Ok(first_of_each(groups, &codes_of(&Vec::from_iter(values.into_iter().map(Column::from)))?))
 }
 
+/// A whole row after its file and line, for a message.
+pub(super) fn located_row(table: &Declared, row: u32, control: &Control) -> Result<String> {
+    let (source, values) = (table.data()?, fetch(table, &Vec::from_iter(0..table.columns().len()), &[row], control)?);
+    Ok(format!("{}: {}", source.locate(&source.partitions(control)?, row), row_text(table.columns(), &values, 0)?))
+}
+
 fn violation(table: &Declared, rows: &[u32], keys: usize, control: &Control) -> Result<Error> {
-    let (source, values) = (table.data()?, fetch(table, &Vec::from_iter(0..table.columns().len()), rows, control)?);
-    let partitions = source.partitions(control)?;
     let key = table.key_names();
     let mut message = format!(
         "{} is declared consistent, but has rival rows under {} ({}), such as:",
@@ -191,9 +195,10 @@ fn violation(table: &Declared, rows: &[u32], keys: usize, control: &Control) -> 
         counted(keys, "key"),
         key.join(", ")
     );
-    for (i, &row) in rows.iter().enumerate() {
-        message += &format!("\n  {}: {}", source.locate(&partitions, row), row_text(table.columns(), &values, i)?);
+    for &row in rows {
+        message += &format!("\n  {}", located_row(table, row, control)?);
     }
+    let values = fetch(table, &Vec::from_iter(0..table.columns().len()), rows, control)?;
     let columns = Vec::from_iter(values.into_iter().map(Column::from).enumerate());
     let columns = Vec::from_iter(columns.iter().map(|(number, column)| (*number, column)));
     let hints = invented_conflicts(

@@ -17,6 +17,8 @@ pub struct Effort {
     pub all_steps: u64,
     /// The most rows in a tie whose orders are listed.
     pub tied_rows: usize,
+    /// The most steps in counting the repairs that have one answer.
+    pub counting_steps: u64,
 }
 
 impl Default for Effort {
@@ -29,6 +31,7 @@ impl Default for Effort {
             steps: 1 << 26,
             all_steps: 1 << 29,
             tied_rows: 6,
+            counting_steps: surely_solve::share::STEPS,
         }
     }
 }
@@ -38,6 +41,15 @@ impl Effort {
     pub fn exhaustive() -> Effort {
         let (repairs, steps) = (surely_solve::enumerate::MOST_REPAIRS, u64::MAX);
         let (few_repairs, listed_repairs) = (repairs, repairs);
-        Effort { searches: false, compares: false, few_repairs, listed_repairs, steps, all_steps: steps, tied_rows: 8 }
+        Effort {
+            searches: false,
+            compares: false,
+            few_repairs,
+            listed_repairs,
+            steps,
+            all_steps: steps,
+            tied_rows: 8,
+            counting_steps: steps,
+        }
     }
 }

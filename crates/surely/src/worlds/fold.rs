@@ -172,8 +172,9 @@ impl Worlds<'_> {
                 } else {
                     rows = kernels::modes(rows, &ranks);
                 }
-                *is_open |= rows.len() > 1;
-                choices.push((rows.len() > 1).then(|| self.add_tie(Tie::for_first(&place, rows, origins))));
+                let tie = (rows.len() > 1).then(|| Tie::for_first(&place, rows, origins));
+                choices.push(tie.map(|tie| if *is_open { self.add_tie_of_some(tie) } else { self.add_tie(tie) }));
+                *is_open |= choices.last() != Some(&None);
             }
             gathered.choices = choices;
         }

@@ -11,7 +11,9 @@
 //!    holds in all of them is true. Whatever holds in one must be shown on a real repair (`sampling`), or is undecided.
 
 mod compute;
+mod convolution;
 mod distribution;
+mod draws;
 mod effort;
 mod evaluate;
 mod extremes;
@@ -37,6 +39,7 @@ mod repair;
 mod sampling;
 mod sequence;
 mod shape;
+mod shares;
 mod state;
 mod support;
 mod tie;
@@ -53,6 +56,7 @@ pub(crate) use ranges::{Range, Request};
 pub(crate) use repair::Repair;
 pub(crate) use sampling::Finding;
 pub(crate) use sequence::Rows;
+pub(crate) use shares::Expected;
 pub(crate) use state::Worlds;
 pub(crate) use tie::{Part, Tie};
 pub(crate) use values::{Unknown, Values};

@@ -11,6 +11,8 @@ pub(crate) struct Repair {
     facts: Vec<Fact>,
     /// In ties whose orders are not listed, the rows that go before their peers, or after them.
     pub(super) placed: Vec<Placement>,
+    /// The seed of a random order for all such ties.
+    pub(super) shuffle: Option<u64>,
     /// An aggregate whose value the search has found already.
     pub(super) found: Option<(Unknown, Option<Ratio>)>,
     /// An unknown whose ties are broken so as to give it the least value (0), or the greatest (1).

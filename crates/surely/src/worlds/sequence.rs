@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use surely_plan::plan::{OrderKey, Place};
-use surely_solve::columns::{Bits, Codes};
+use surely_solve::columns::{Bits, Codes, mix};
 use surely_solve::{Formula, Lineage};
 use surely_source::Result;
 
@@ -128,11 +128,20 @@ impl Sequence {
     /// Some of its rows as a tie whose orders are not listed.
     pub(super) fn tie(&self, rows: Vec<usize>) -> Tie {
         let rows = rows.into_iter().map(|row| row as u32).collect();
-        Tie { place: self.place.clone(), rows, origins: self.origins.clone(), orders: Arc::default() }
+        Tie {
+            place: self.place.clone(),
+            rows,
+            origins: self.origins.clone(),
+            orders: Arc::default(),
+            contenders: Vec::new(),
+        }
     }
 
     /// In such a tie, the rows come in the order of this key.
     pub(super) fn placement(&self, row: usize, repair: &Repair) -> (isize, usize) {
+        if let Some(seed) = repair.shuffle {
+            return ((mix(mix(seed << 32 | self.number as u64) ^ row as u64) >> 1) as isize, row);
+        }
         let position = repair.placed.iter().position(|own| (own.sequence, own.row) == (self.number, row));
         let weight = |position: usize| (repair.placed.len() - position) as isize;
         (position.map_or(0, |own| if repair.placed[own].is_last { weight(own) } else { -weight(own) }), row)

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use arrow::array::ArrayRef;
 
 use surely_solve::sat::Search;
+use surely_solve::share::Chances;
 use surely_solve::{Block, Control, Formula, Lineage};
 use surely_source::Error;
 
@@ -28,6 +29,10 @@ pub(crate) struct Worlds<'a> {
     pub(super) guesses: BTreeMap<Block, Guess>,
     /// The blocks that break a tie.
     pub ties: BTreeMap<Block, Tie>,
+    /// If repairs are to be counted: how likely the facts are.
+    pub chances: Option<Chances>,
+    /// Whether those are only nearly right for some block.
+    pub(super) has_rough_chances: bool,
     pub(super) known: Known,
     /// The errors that have come up in worlds which may be no repairs.
     pub(super) failures: Mutex<Vec<(Occasion, Error)>>,
@@ -89,7 +94,21 @@ pub(super) struct Known {
 impl<'a> Worlds<'a> {
     pub fn new(lineage: Lineage, effort: Effort, control: &'a Control) -> Worlds<'a> {
         let (families, guesses, ties, known, failures) = Default::default();
-        Worlds { lineage, control, effort, families, next: 1, sequences: Vec::new(), guesses, ties, known, failures }
+        let (sequences, chances, has_rough_chances) = Default::default();
+        Worlds {
+            lineage,
+            control,
+            effort,
+            families,
+            next: 1,
+            sequences,
+            guesses,
+            ties,
+            chances,
+            has_rough_chances,
+            known,
+            failures,
+        }
     }
 
     pub fn search(&self) -> Search<'_> {
@@ -131,6 +150,19 @@ impl<'a> Worlds<'a> {
         let first = self.lineage.blocks.add(tie.orders.len());
         self.ties.insert(self.lineage.blocks.of(first), tie);
         self.lineage.blocks.of(first)
+    }
+
+    /// The same for a tie of which a repair has only some rows, and takes the fact's number modulo theirs. For each to
+    /// be as likely as the others, the number of facts must be a multiple of any such number.
+    pub(super) fn add_tie_of_some(&mut self, mut tie: Tie) -> Block {
+        const MULTIPLES: [usize; 11] = [1, 1, 2, 6, 12, 60, 60, 420, 840, 2520, 2520];
+        if self.chances.is_some() {
+            let facts = MULTIPLES.get(tie.orders.len()).copied();
+            self.has_rough_chances |= facts.is_none();
+            let facts = facts.unwrap_or(tie.orders.len().max(2520));
+            tie.orders = Arc::new(tie.orders.iter().cycle().take(facts).cloned().collect());
+        }
+        self.add_tie(tie)
     }
 
     #[inline]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use surely_plan::plan::Place;
 use surely_solve::columns::Codes;
+use surely_solve::share::Contender;
 
 /// If rows are traced: a stored table's number, and one more than the row of it that each row comes from, or zero.
 pub(crate) type Origins = Arc<Vec<(usize, Codes)>>;
@@ -16,13 +17,15 @@ pub(crate) struct Tie {
     pub origins: Origins,
     /// For each fact of its block, the rows that it puts first, in order, by their positions among `rows`.
     pub orders: Arc<Vec<Vec<u32>>>,
+    /// If repairs are to be counted, and only the first matters: each tied row, also of those that look alike.
+    pub contenders: Vec<(u32, Contender)>,
 }
 
 impl Tie {
     /// A tie in which it only matters which row wins.
     pub(super) fn for_first(place: &Arc<Place>, rows: Vec<u32>, origins: &Origins) -> Tie {
         let orders = Arc::new((0..rows.len() as u32).map(|first| vec![first]).collect());
-        Tie { place: place.clone(), rows, origins: origins.clone(), orders }
+        Tie { place: place.clone(), rows, origins: origins.clone(), orders, contenders: Vec::new() }
     }
 
     /// The same tie with every order of its rows.

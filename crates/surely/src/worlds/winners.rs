@@ -4,6 +4,7 @@ use arrow::datatypes::DataType;
 use datafusion_expr::lit;
 use surely_plan::plan::{Aggregate, Edge, Frame, Function, WindowFunction};
 use surely_solve::columns::{Codes, Lists};
+use surely_solve::share::Contender;
 use surely_solve::{Formula, Literal, contested};
 use surely_source::Result;
 use surely_source::column::distinct_rows;
@@ -53,7 +54,18 @@ impl Worlds<'_> {
                     tied.extend((any != Formula::FALSE).then_some((members[same[0]], any)));
                 }
                 tied.sort_unstable();
-                for (&(row, _), wins) in tied.iter().zip(self.break_tie(&tied, rows)) {
+                let contenders = || {
+                    let options = class.chunk_by(|&a, &b| alike[a] == alike[b]).filter_map(|same| {
+                        Some((tied.binary_search_by_key(&members[same[0]], |own| own.0).ok()?, same))
+                    });
+                    let each =
+                        options.flat_map(|(option, same)| same.iter().map(move |&place| (option, members[place])));
+                    each.map(|(option, row)| {
+                        (row, Contender { option, formula: rows.formulas[row as usize], weight: 1.0 })
+                    })
+                    .collect()
+                };
+                for (&(row, _), wins) in tied.iter().zip(self.break_tie(&tied, rows, contenders)) {
                     winners[row as usize] = self.lineage.add([[self.lineage.literal(wins), Literal::absent(better)]]);
                 }
                 better = self.lineage.any(&Vec::from_iter(tied.iter().map(|own| own.1).chain([better])));
@@ -66,12 +78,19 @@ impl Worlds<'_> {
     }
 
     /// A block chooses one of some rows. In a repair that lacks that one, the earliest that it has wins.
-    fn break_tie(&mut self, tied: &[(u32, Formula)], rows: &Rows) -> Vec<Formula> {
+    fn break_tie(
+        &mut self,
+        tied: &[(u32, Formula)],
+        rows: &Rows,
+        contenders: impl FnOnce() -> Vec<(u32, Contender)>,
+    ) -> Vec<Formula> {
         let formulas = Vec::from_iter(tied.iter().map(|own| own.1));
         if self.lineage.are_exclusive(&formulas) {
             return formulas;
         }
-        let block = self.add_tie(Tie::for_first(&rows.place, tied.iter().map(|own| own.0).collect(), &rows.origins));
+        let tie = Tie::for_first(&rows.place, tied.iter().map(|own| own.0).collect(), &rows.origins);
+        let block =
+            self.add_tie(Tie { contenders: if self.chances.is_some() { contenders() } else { Vec::new() }, ..tie });
         let choices = Vec::from_iter(self.lineage.blocks.facts(block).map(Literal::from).zip(formulas));
         let missed = self.lineage.add(choices.iter().map(|&(fact, formula)| [fact, Literal::absent(formula)]));
         let mut earlier = Formula::FALSE;

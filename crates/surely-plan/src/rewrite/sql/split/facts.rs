@@ -1,11 +1,12 @@
-//! The rows of a stored table, each contested one with the name of its fact: `TABLE:SIZE:NTH:KEY`.
+//! The rows of a stored table, each contested one with the name of its fact: `TABLE:SIZE:NTH:CHANCE:KEY`.
+//! The chance is empty unless shares are asked for.
 
 use arrow::datatypes::DataType;
 use surely_source::Result;
 use surely_source::remote::Dialect;
 
 use crate::rewrite::names::Names;
-use crate::rewrite::sql::select::Select;
+use crate::rewrite::sql::select::{Select, all};
 use crate::rewrite::sql::statement::Statement;
 
 /// A text that is never NULL, and tells apart any two tuples of values. For that, each comes with its length.
@@ -42,19 +43,25 @@ pub(super) fn numbered(statement: &mut Statement, number: usize) -> Result<(Stri
         .reduce(|a, b| format!("{a}, {b}"))
         .unwrap_or("1 + 1".into());
     let (size, nth) = (format!("count(*) OVER ({block})"), format!("row_number() OVER ({block} ORDER BY {order})"));
+    let conditions = Vec::from_iter(apart.as_ref().map(|apart| format!("NOT ({apart})")));
+    let (mut chance, from) = (text("''"), vec![format!("{source} AS t")]);
+    let mut distinct = Select { distinct: true, columns: columns.clone(), from, conditions, ..Select::default() };
+    if plan.means.is_some() {
+        let weight = table.weight.map_or(Ok("1".into()), |column| statement.column("t", table, column))?;
+        let (weight, total) = (dialect.cast(&weight, &DataType::Float64), format!("{fact}_weight"));
+        distinct = Select {
+            columns: [columns.clone(), vec![format!("sum({weight}) AS {total}")]].concat(),
+            from: vec![statement.rows_apart(table, &source, &all(distinct.conditions))?],
+            groups: statement.columns("t", table, read.iter().copied())?,
+            ..Select::default()
+        };
+        chance = text(&format!("t.{total} / sum(t.{total}) OVER ({block})"));
+    }
     let value = format!(
-        "CASE WHEN {size} > 1 THEN '{number}:' || {} || ':' || {} || ':' || {name} END",
+        "CASE WHEN {size} > 1 THEN '{number}:' || {} || ':' || {} || ':' || {chance} || ':' || {name} END",
         text(&size),
         text(&nth)
     );
-    let conditions = Vec::from_iter(apart.as_ref().map(|apart| format!("NOT ({apart})")));
-    let distinct = Select {
-        distinct: true,
-        columns: columns.clone(),
-        from: vec![format!("{source} AS t")],
-        conditions,
-        ..Select::default()
-    };
     let mut rows = with(value, format!("(\n{distinct}\n  ) AS t")).to_string();
     if let Some(apart) = apart {
         rows += &format!("\n  UNION ALL\n{}", with(text("NULL"), statement.rows_apart(table, &source, &apart)?));
