@@ -26,6 +26,7 @@ mod queries;
 mod random;
 mod released;
 mod scripts;
+mod shares;
 mod split;
 mod stray_rows;
 mod text_files;

@@ -1,6 +1,6 @@
 //! `--engine` on any query, against the same query on local tables. Other tests hold that to the definition.
 
-use surely::{Answers, Session, Show, Target};
+use surely::{Answers, Options, Session, Show, Target};
 
 use crate::database::{Database, Row, listed};
 use crate::driver::Driver;
@@ -30,8 +30,8 @@ fn query(seed: u64, database: &Database) -> String {
     query
 }
 
-fn remote(driver: &mut Driver, database: &Database, query: &str) -> surely::Result<Answers> {
-    let (mut options, folder) = (showing(Show::All), tempfile::tempdir().unwrap());
+fn remote(driver: &mut Driver, database: &Database, query: &str, mut options: Options) -> surely::Result<Answers> {
+    let folder = tempfile::tempdir().unwrap();
     driver.load(database);
     options.engine = Some(driver.url.clone());
     if driver.target == Target::DuckDb {
@@ -43,10 +43,13 @@ fn remote(driver: &mut Driver, database: &Database, query: &str) -> surely::Resu
 }
 
 /// The rows in one order, unless a search has left one undecided: that may hang on the order in which it met them.
+/// So may an estimate.
 fn exact(answers: &Answers) -> Option<Vec<Row>> {
     let mut rows = listed(answers.rows());
     rows.sort();
-    rows.iter().all(|row| row.last().is_none_or(|status| !status.contains("undecided"))).then_some(rows)
+    let is_estimate = answers.warnings().iter().any(|warning| warning.contains("estimate"));
+    (!is_estimate && rows.iter().all(|row| row.last().is_none_or(|status| !status.contains("undecided"))))
+        .then_some(rows)
 }
 
 /// Also called by the tests of the other engines.
@@ -55,8 +58,9 @@ pub fn check_random(driver: &mut Driver, count: u64) {
     for seed in cases(count) {
         let database = larger_database(seed);
         let query = query(seed, &database);
-        let local = database.session().query_with(&query, &showing(Show::All));
-        match (local, remote(driver, &database, &query)) {
+        let mut options = showing(Show::All);
+        options.share = seed % 8 != 1 && seed % 8 != 2 && seed % 3 == 0;
+        match (database.session().query_with(&query, &options), remote(driver, &database, &query, options)) {
             (Ok(local), Ok(remote)) => {
                 let (Some(expected), Some(rows)) = (exact(&local), exact(&remote)) else { continue };
                 compared += 1;

@@ -6,7 +6,7 @@
 use rusqlite::params_from_iter;
 use surely::{Options, Show};
 
-use crate::database::{Row, select, select_with};
+use crate::database::{Database, Row, select, select_with};
 use crate::judge::{Definition, Tally, by_repairs, efforts, spellings};
 use crate::nesting::{Nesting, database};
 use crate::{Files, cases, showing};
@@ -188,31 +188,55 @@ pub fn any_query(nesting: &mut Nesting) -> String {
     query
 }
 
-/// Judges queries that read a table made with so many choices.
+/// A query that reads a table made with so many choices, and for each repair its result under each order of the rows.
+pub struct Case {
+    pub database: Database,
+    pub query: String,
+    pub results: Vec<Vec<Vec<Row>>>,
+}
+
+/// `None` if it has too many worlds.
+fn case(
+    seed: u64,
+    choices: u32,
+    table: impl Fn(&mut Nesting) -> String,
+    reader: impl Fn(&mut Nesting) -> String,
+) -> Option<Case> {
+    let database = database(seed, 16);
+    let mut nesting = Nesting::new(seed, &database);
+    let (rows, table, reader) = (rows(&mut nesting), table(&mut nesting), reader(&mut nesting));
+    let [query, plain] = spellings(&format!(
+        "WITH x AS «({rows})¦MATERIALIZED (SELECT *, row_number() OVER () AS n FROM ({rows}))», \
+         c AS «¦MATERIALIZED »({table}) {reader}"
+    ));
+    let rows = &spellings(&rows)[1];
+    let sizes = database.map_repairs(|connection| select(connection, rows).len());
+    let worlds = |&size: &usize| (1..=size.min(7)).product::<usize>().pow(choices);
+    if sizes.iter().map(worlds).sum::<usize>() > MOST_WORLDS {
+        return None;
+    }
+    let results = database.map_repairs(|connection| -> Vec<Vec<Row>> {
+        let orders = orders(select(connection, rows).len());
+        let each = (0..orders.len().pow(choices)).map(|world| {
+            let chosen = (0..choices).map(|choice| &orders[world / orders.len().pow(choice) % orders.len()]);
+            select_with(connection, &plain, params_from_iter(chosen))
+        });
+        each.collect()
+    });
+    Some(Case { database, query, results })
+}
+
+/// A case with one choice of any kind, and only plain columns.
+pub fn plain_case(seed: u64) -> Option<Case> {
+    let table = |nesting: &mut Nesting| nesting.pick(&[kept, kept, windowed, chosen])(nesting, 1);
+    let reader = |nesting: &mut Nesting| format!("SELECT {0} FROM c GROUP BY {0}", nesting.pick(&["i, v", "v", "k"]));
+    case(seed, 1, table, reader)
+}
+
 fn judge(count: u64, choices: u32, table: impl Fn(&mut Nesting) -> String) -> Tally {
     let mut tally = Tally::default();
     for seed in cases(count) {
-        let database = database(seed, 16);
-        let mut nesting = Nesting::new(seed, &database);
-        let (rows, table, reader) = (rows(&mut nesting), table(&mut nesting), reader(&mut nesting));
-        let [query, plain] = spellings(&format!(
-            "WITH x AS «({rows})¦MATERIALIZED (SELECT *, row_number() OVER () AS n FROM ({rows}))», \
-             c AS «¦MATERIALIZED »({table}) {reader}"
-        ));
-        let rows = &spellings(&rows)[1];
-        let sizes = database.map_repairs(|connection| select(connection, rows).len());
-        let worlds = |&size: &usize| (1..=size.min(7)).product::<usize>().pow(choices);
-        if sizes.iter().map(worlds).sum::<usize>() > MOST_WORLDS {
-            continue;
-        }
-        let results = database.map_repairs(|connection| -> Vec<Vec<Row>> {
-            let orders = orders(select(connection, rows).len());
-            let each = (0..orders.len().pow(choices)).map(|world| {
-                let chosen = (0..choices).map(|choice| &orders[world / orders.len().pow(choice) % orders.len()]);
-                select_with(connection, &plain, params_from_iter(chosen))
-            });
-            each.collect()
-        });
+        let Some(Case { database, query, results }) = case(seed, choices, &table, reader) else { continue };
         tally.judge(seed, &database, &query, &showing(Show::All), &Definition::Worlds(results.concat()));
     }
     tally
