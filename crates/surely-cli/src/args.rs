@@ -26,6 +26,7 @@ pub enum Command {
     #[command(after_help = "Examples:
   surely query 'SELECT city FROM customers' -d customers.csv -k customers=id
   surely query 'SELECT region, SUM(amount) AS total FROM orders GROUP BY region' -d exports/ --answers all
+  surely query 'SELECT name FROM customers ORDER BY share DESC' -d exports/ --min-share 0.5
   surely query 'q(x) :- R(x | y), S(y | x)' -d tables/ -o answers.parquet
   surely query --file report.sql --engine postgres://localhost/shop -k orders=id --check")]
     Query(QueryArgs),
@@ -91,9 +92,15 @@ pub struct Text {
 pub struct QueryArgs {
     #[command(flatten)]
     pub text: Text,
-    /// Which answers to print; all adds a status column
-    #[arg(long, value_enum, default_value = "certain")]
-    pub answers: Show,
+    /// Which answers to print; all adds a status column [default: certain, or possible with --share]
+    #[arg(long, value_enum)]
+    pub answers: Option<Show>,
+    /// Add the share of the repairs that have each answer, and the mean of each count and sum
+    #[arg(long)]
+    pub share: bool,
+    /// Keep only the answers with at least this share, from 0 to 1; implies --share
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub min_share: Option<f64>,
     /// Force a method; it runs or refuses
     #[arg(long, value_enum, default_value = "auto")]
     pub method: Method,
@@ -270,6 +277,9 @@ pub struct Setup {
     /// In each block keep only the top-ranked rows, by columns, expressions, _file or _line
     #[arg(long, value_name = "TABLE=COL DESC[, …]", value_parser = assignment)]
     pub prefer: Vec<(String, String)>,
+    /// For shares: a row's chance among its rivals is proportional to this column
+    #[arg(long, value_name = "TABLE=COL", value_parser = assignment)]
+    pub weight: Vec<(String, String)>,
     /// Keys from surely.toml, SQL DDL, datapackage.json, or dbt's schema.yml, manifest.json or project folder
     #[arg(long, value_name = "FILE")]
     pub schema: Vec<PathBuf>,

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use surely::{ConflictOptions, Options};
+use surely::{ConflictOptions, Show};
 
 use crate::args::{self, Command};
 use crate::failure::{Result, Status};
@@ -13,11 +13,19 @@ pub fn run(command: Command) -> Result<Status> {
     match command {
         Command::Query(args) => {
             let (text, started) = (args.text.read(&args.setup)?, Instant::now());
-            let mut options = Options::default();
-            (options.answers, options.method) = (args.answers.into(), args.method.into());
+            let session = args.setup.session()?;
+            let mut options = session.declared_options();
+            if args.share || args.min_share.is_some() {
+                (options.share, options.min_share, options.answers) =
+                    (true, args.min_share.or(options.min_share), Show::Possible);
+            }
+            if !args.setup.weight.is_empty() && !options.share && options.min_share.is_none() {
+                terminal::warnings(&["--weight has no effect without --share".into()]);
+            }
+            (options.answers, options.method) = (args.answers.map_or(options.answers, Into::into), args.method.into());
             (options.timeout, options.engine, options.check) = (args.timeout, args.engine, args.check);
             options.strict_limit = args.strict_limit;
-            commands::query(&args.setup.session()?, &text, &options, &args.output, started)
+            commands::query(&session, &text, &options, &args.output, started)
         }
         Command::Classify(args) => commands::classify(&args),
         Command::Rewrite(args) => commands::rewrite(&args),

@@ -16,6 +16,8 @@ pub fn warnings(command: &Command) -> Vec<String> {
     };
     let escapes_nothing = |output: &Output| output.escape_formulas && output.format() != Format::Csv;
     let mut idle = vec![(output.is_some_and(escapes_nothing), "--escape-formulas", "unless the format is csv")];
+    let has_no_shares = !matches!(command, Command::Query(_) | Command::Why(_) | Command::Shell(_));
+    idle.push((has_no_shares && !setup.weight.is_empty(), "--weight", "on this command"));
     match command {
         Command::Conflicts(args) => {
             let has_no_query = args.query.is_none() && args.file.is_none();
@@ -37,12 +39,15 @@ pub fn warnings(command: &Command) -> Vec<String> {
 fn overridden(setup: &Setup) -> Vec<String> {
     let assigned =
         |pairs: &[(String, String)]| Vec::from_iter(pairs.iter().map(|(table, value)| format!("{table}={value}")));
-    let (prefer, key) = (assigned(&setup.prefer), assigned(&setup.key));
+    let [prefer, key, weight] = [&setup.prefer, &setup.key, &setup.weight].map(|pairs| assigned(pairs));
     let subject = |value: &str| value.split_once('=').map(|split| split.0.to_lowercase()).filter(|own| !own.is_empty());
     let mut warnings = Vec::new();
-    for (option, values) in
-        setup.reading().into_iter().chain([("type", &setup.types), ("prefer", &prefer), ("key", &key)])
-    {
+    for (option, values) in setup.reading().into_iter().chain([
+        ("type", &setup.types),
+        ("prefer", &prefer),
+        ("key", &key),
+        ("weight", &weight),
+    ]) {
         for (number, value) in values.iter().enumerate() {
             let last = values[number..].iter().rfind(|later| subject(later) == subject(value));
             let Some(last) = last.filter(|last| !last.eq_ignore_ascii_case(value)) else { continue };

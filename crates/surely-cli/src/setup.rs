@@ -80,6 +80,7 @@ impl Setup {
         }
         self.consistent.iter().for_each(|table| session.set_consistent(table));
         self.prefer.iter().for_each(|(table, order)| session.set_preference(table, order));
+        self.weight.iter().for_each(|(table, column)| session.set_weight(table, column.trim()));
         for value in &self.types {
             // Names of tables and of columns may both have dots.
             let mut splits = value.rmatch_indices('.').map(|(at, _)| (&value[..at], &value[at + 1..]));

@@ -5,7 +5,8 @@ use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{Context, highlight::Highlighter, hint::Hinter};
 use surely::Session;
 
-const COMMANDS: &str = ".answers .classify .conflicts .dialect .help .keys .prefer .quit .tables .why";
+const COMMANDS: &str =
+    ".answers .classify .conflicts .dialect .help .keys .min-share .prefer .quit .share .tables .weight .why";
 const KEYWORDS: &str =
     "SELECT DISTINCT FROM WHERE JOIN LEFT USING GROUP ORDER HAVING LIMIT UNION EXCEPT INTERSECT EXISTS";
 

@@ -10,7 +10,7 @@ use clap::ValueEnum;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
-use surely::{ConflictOptions, Options, Session, WhyOptions};
+use surely::{ConflictOptions, Options, Session, Show, WhyOptions};
 
 use crate::args::{self, Format, Output};
 use crate::failure::{Failure, Result, Status};
@@ -24,6 +24,9 @@ q(x) :- R(x | y).          the answers to a rule; it ends with . or ;
 .keys [TABLE=COL[,COL…]]   the keys, or set one
 .prefer TABLE=COL DESC     keep only the top-ranked rows of each key
 .answers certain|possible|all
+.share on|off              the share of the repairs that have each possible answer
+.min-share X               only the answers with at least that share
+.weight TABLE=COL          make a row's chance proportional to a column
 .dialect default|duckdb|postgres|sqlite|snowflake
 .classify [QUERY]          the class of a query, or of the last one
 .why [VALUE…]              explain one answer of the last query; quote values that hold spaces
@@ -34,6 +37,8 @@ q(x) :- R(x | y).          the answers to a rule; it ends with . or ;
 struct Shell {
     session: Session,
     options: Options,
+    /// Whether `.answers` has been used. Until then, shares come with the possible answers.
+    has_chosen_answers: bool,
     last_query: Option<String>,
     output: Output,
 }
@@ -64,7 +69,8 @@ pub fn run(mut session: Session) -> Result<Status> {
         ));
     }
     let output = Output { format: Some(Format::Table), ..Output::default() };
-    let mut shell = Shell { session, options: Options::default(), last_query: None, output };
+    let mut shell =
+        Shell { options: session.declared_options(), session, has_chosen_answers: false, last_query: None, output };
     let (mut status, mut pending) = (Status::Done, String::new());
     loop {
         progress::end();
@@ -150,6 +156,22 @@ impl Shell {
                 self.options.answers = args::Show::from_str(rest, true)
                     .map_err(|_| Failure::usage(".answers takes certain, possible or all"))?
                     .into();
+                self.has_chosen_answers = true;
+                return Ok(Status::Done);
+            }
+            ".share" => match rest.to_lowercase().as_str() {
+                "" | "on" => return self.ask_for_shares(true, self.options.min_share),
+                "off" => return self.ask_for_shares(false, None),
+                _ => return Err(Failure::usage(".share takes on or off")),
+            },
+            ".min-share" | ".min_share" => match rest.parse().ok().filter(|least| (0.0..=1.0).contains(least)) {
+                None if rest != "off" => return Err(Failure::usage(".min-share takes a number from 0 to 1, or off")),
+                least => return self.ask_for_shares(self.options.share || least.is_some(), least),
+            },
+            ".weight" => {
+                let (table, column) = assignment()?;
+                self.check_columns(table, &[column.trim()])?;
+                self.session.set_weight(table, column.trim());
                 return Ok(Status::Done);
             }
             ".dialect" => {
@@ -177,6 +199,14 @@ impl Shell {
             _ => return Err(Failure::usage(format!("unknown command {command}; .help lists them"))),
         };
         files::write_text(&self.session, None, &text).map(|()| Status::Done)
+    }
+
+    fn ask_for_shares(&mut self, share: bool, min_share: Option<f64>) -> Result<Status> {
+        (self.options.share, self.options.min_share) = (share, min_share);
+        if !self.has_chosen_answers {
+            self.options.answers = if share { Show::Possible } else { Show::Certain };
+        }
+        Ok(Status::Done)
     }
 
     /// A declaration with a wrong name would make every later query fail.

@@ -50,6 +50,7 @@ fn the_classes() {
 fn the_pages_on_answers_and_commands() {
     check("docs/answers.md", ".");
     check("docs/commands.md", ".");
+    check("docs/share.md", ".");
 }
 
 #[test]
