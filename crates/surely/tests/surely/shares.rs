@@ -120,7 +120,7 @@ fn of_ties() {
 #[test]
 fn means_are_over_the_repairs_of_the_range() {
     let mut between = 0;
-    for seed in cases(40) {
+    for seed in cases(80) {
         let database = larger_database(seed);
         let mut nesting = Nesting::new(seed, &database);
         let ((source, x), is_top) = (nesting.source((seed / 2 % 2) as u8), seed % 2 == 0);
