@@ -1,6 +1,6 @@
 //! Warns of options that the rest of the command line leaves without effect.
 
-use crate::args::{Command, Format, Output, Setup};
+use crate::args::{Command, Format, Output, Setup, Show};
 
 pub fn warnings(command: &Command) -> Vec<String> {
     let (setup, output) = match command {
@@ -27,6 +27,10 @@ pub fn warnings(command: &Command) -> Vec<String> {
                 (has_no_query && setup.dialect.is_some(), "--dialect", "without a query"),
                 (args.summary && args.limit.is_some(), "--limit", "with --summary"),
             ]);
+        }
+        Command::Query(args) => {
+            let is_narrowed = args.answers.is_some_and(|show| !matches!(show, Show::All));
+            idle.push((is_narrowed && args.output.format() == Format::Html, "--answers", "on a report, which has them all"));
         }
         Command::Tables(_) => idle.push((setup.dialect.is_some(), "--dialect", "without a query")),
         _ => {}
