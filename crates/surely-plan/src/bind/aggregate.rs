@@ -246,7 +246,7 @@ impl Binding<'_, '_, '_, '_> {
 
     fn arithmetic(&mut self, function: Function) -> Result<(Function, Vec<Expr>, DataType)> {
         let mut argument = self.only_argument()?;
-        if function == Function::Sum && self.type_of(&argument)? == DataType::Boolean {
+        if self.type_of(&argument)? == DataType::Boolean {
             argument = cast(argument, &DataType::Int64, &self.binder.plan)?;
         }
         let data_type = match self.number_type(&argument)? {

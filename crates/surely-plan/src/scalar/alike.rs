@@ -8,13 +8,14 @@ use surely_source::{Error, Result};
 
 use super::basics::{in_nanoseconds, number, special_float};
 use super::casts::{cast, common_type, constant_in, in_common_type};
-use super::temporal;
+use super::{temporal, truths};
 use crate::plan::Plan;
 use crate::program::type_of;
 
 /// Brings them to their common type, if they have one. A quoted constant takes the type of the others.
 pub fn alike<'a>(values: impl Iterator<Item = &'a mut Expr>, plan: &Plan) -> Result<()> {
     let mut values = Vec::from_iter(values);
+    truths::count_as_numbers(&mut values, false, plan)?;
     let mut types: Vec<DataType> = values.iter().map(|value| type_of(value, plan)).collect::<Result<_>>()?;
     temporal::check_apart_from_numbers(&types)?;
     let timestamp = types.iter().find(|own| matches!(own, DataType::Timestamp(..)));

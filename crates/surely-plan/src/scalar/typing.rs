@@ -17,7 +17,7 @@ use super::basics::{balanced, is_comparison, is_moment, is_null, literal, null};
 use super::casts::{cast, folded, is_written_cast, uncast};
 use super::kernel::Kernel;
 use super::mismatch::mismatch;
-use super::{comparisons, library, temporal};
+use super::{comparisons, library, temporal, truths};
 use crate::datafusion_error::Translated;
 use crate::plan::Plan;
 use crate::program::{schema_of, type_of};
@@ -35,7 +35,8 @@ pub fn typed_node(expr: Expr, plan: &Plan) -> Result<Expr> {
         let is_uneven = some(temporal::is_interval) || (some(DataType::is_temporal) && some(DataType::is_numeric));
         let differ = types.iter().any(|own| *own != types[0]);
         let is_timed = differ && some(|own| matches!(own, DataType::Timestamp(..)));
-        Ok((some(is_text) && some(DataType::is_numeric)) || is_timed || is_inexact || is_uneven)
+        let is_mixed = some(DataType::is_numeric) && (some(is_text) || types.contains(&DataType::Boolean));
+        Ok(is_mixed || is_timed || is_inexact || is_uneven)
     };
     let compare = |left: &Expr, op, right: &Expr| typed_node(binary_expr(left.clone(), op, right.clone()), plan);
     let negated_if = |negated: bool, expr: Expr| if negated { typed_node(!expr, plan) } else { Ok(expr) };
@@ -127,8 +128,11 @@ fn logic(BinaryExpr { left, op, right }: BinaryExpr) -> Expr {
 
 /// Brings the two sides of an operator to types on which DataFusion does what SQL users expect.
 fn operands(BinaryExpr { left, op, right }: BinaryExpr, plan: &Plan) -> Result<Expr> {
-    let left = super::truths::read(left, op, &right, plan)?;
-    let right = super::truths::read(right, op, &left, plan)?;
+    let mut left = truths::read(left, op, &right, plan)?;
+    let mut right = truths::read(right, op, &left, plan)?;
+    if is_comparison(op) || op.is_numerical_operators() {
+        truths::count_as_numbers(&mut [&mut left, &mut right], op.is_numerical_operators(), plan)?;
+    }
     if op == Operator::BitwiseXor {
         return Err(Error::refused("the operator ^", "engines disagree on its meaning; for a power, use power()"));
     }
