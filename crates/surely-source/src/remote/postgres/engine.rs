@@ -7,14 +7,15 @@ use arrow::array::{ArrayRef, RecordBatch, StringViewBuilder};
 use arrow::datatypes::DataType;
 use futures_util::TryStreamExt;
 use surely_solve::Control;
-use tokio_postgres::{Client, Config, SimpleQueryMessage};
+use tokio_postgres::{Client, SimpleQueryMessage};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::connection::{connect, failure};
 use super::settings::Settings;
 use super::tls;
 use super::types::{Described, form};
 use crate::remote::dialect::Dialect;
-use crate::remote::engine::{Engine, Listed, batch, rows, with_causes};
+use crate::remote::engine::{Engine, Listed, batch, rows};
 use crate::remote::runtime::Runtime;
 use crate::remote::stored::Column;
 use crate::{Error, Result};
@@ -24,7 +25,7 @@ const BATCH: usize = 1 << 15;
 /// Values come as text, so these fix how it is spelled.
 const BEGIN: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
     SET LOCAL datestyle = 'ISO, YMD'; SET LOCAL timezone = 'UTC'; SET LOCAL extra_float_digits = 3; \
-    SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on; SELECT 1; SAVEPOINT sound";
+    SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on; ";
 
 const TABLES: &str = "SELECT n.nspname, c.relname, pg_catalog.pg_table_is_visible(c.oid), \
       (SELECT json_agg(a.attname ORDER BY array_position(k.conkey, a.attnum)) \
@@ -52,48 +53,24 @@ pub(in crate::remote) struct Postgres {
     database: String,
 }
 
-fn failure(label: &str, error: &tokio_postgres::Error) -> Error {
-    match error.as_db_error() {
-        Some(remote) => Error::data(format!("{label}: {}", remote.message())),
-        None if error.is_closed() => Error::data(format!("{label}: the connection was lost")),
-        None => Error::data(format!("{label}: {}", with_causes(error))),
-    }
-}
-
 impl Postgres {
     pub fn connect(url: &str, control: &Control) -> Result<Postgres> {
         let settings = Settings::parse(url)?;
-        let ((mode, tls), label, runtime) = (tls::configure(&settings)?, settings.label(), Runtime::new()?);
-        let text = |name| settings.get(name).unwrap_or_default();
-        let mut config = Config::new();
-        config
-            .host(text("host"))
-            .port(text("port").parse().expect("the settings checked the port"))
-            .user(text("user"))
-            .dbname(text("dbname"))
-            .options(text("options"));
-        config
-            .application_name(settings.get("application_name").unwrap_or("surely"))
-            .keepalives_idle(Duration::from_secs(30));
-        config.ssl_mode(if text("host").starts_with('/') { tokio_postgres::config::SslMode::Disable } else { mode });
-        settings.get("password").into_iter().for_each(|password| _ = config.password(password));
-        let patience =
-            Duration::from_secs(text("connect_timeout").parse().ok().filter(|&seconds| seconds > 0).unwrap_or(30));
+        let (tls, runtime, mut begin) = (tls::configure(&settings)?, Runtime::new()?, BEGIN.to_string());
+        if let Some(schemas) = settings.get("schema") {
+            let schemas = schemas.split(',').map(|schema| Dialect::Postgres.identifier(schema.trim()));
+            begin += &format!("SET LOCAL search_path = {}; ", schemas.collect::<Result<Vec<_>>>()?.join(", "));
+        }
         let open = async {
-            let attempt = tokio::time::timeout(patience, config.connect(tls.clone())).await;
-            let attempt = attempt.map_err(|_| Error::data(format!("{label}: no answer from the server")))?;
-            let (client, connection) = attempt.map_err(|error| failure(&label, &error))?;
-            tokio::spawn(connection);
-            client.batch_execute(BEGIN).await.map_err(|error| failure(&label, &error))?;
-            Ok(client)
+            let (client, label) = connect(&settings, &tls).await?;
+            client
+                .batch_execute(&(begin + "SELECT 1; SAVEPOINT sound"))
+                .await
+                .map_err(|error| failure(&label, &error))?;
+            Ok((client, label))
         };
-        Ok(Postgres {
-            client: runtime.run(control, open, async {})?,
-            tls,
-            runtime,
-            label,
-            database: text("dbname").into(),
-        })
+        let (client, label) = runtime.run(control, open, async {})?;
+        Ok(Postgres { client, tls: tls.connector, runtime, label, database: settings.database().into() })
     }
 }
 
