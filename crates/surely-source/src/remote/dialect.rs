@@ -44,7 +44,9 @@ impl Dialect {
     pub fn type_name(self, data_type: &DataType) -> Option<String> {
         let names = match data_type {
             _ if is_text(data_type) || data_type.is_null() => ["VARCHAR", "TEXT", "TEXT", "STRING"],
-            DataType::Int8 | DataType::Int16 | DataType::Int32 => ["INTEGER", "INTEGER", "INTEGER", "INT"],
+            DataType::Int8 => ["TINYINT", "INTEGER", "SMALLINT", "TINYINT"],
+            DataType::Int16 => ["SMALLINT", "INTEGER", "SMALLINT", "SMALLINT"],
+            DataType::Int32 => ["INTEGER", "INTEGER", "INTEGER", "INT"],
             DataType::Int64 => ["BIGINT", "INTEGER", "BIGINT", "BIGINT"],
             DataType::Float32 => ["REAL", "", "REAL", "FLOAT"],
             DataType::Float64 => ["DOUBLE", "REAL", "DOUBLE PRECISION", "DOUBLE"],
@@ -68,6 +70,11 @@ impl Dialect {
     /// Equality under which NULL equals NULL.
     pub fn same(self, left: &str, right: &str) -> String {
         format!("{left} {} {right}", if self == Sqlite { "IS" } else { "IS NOT DISTINCT FROM" })
+    }
+
+    /// Text whose letters change case by Unicode's rules. PostgreSQL would go by its locale.
+    pub fn cased(self, text: String) -> String {
+        if self == Postgres { format!("({text} COLLATE \"und-x-icu\")") } else { text }
     }
 
     /// A value that sorts as it does here. PostgreSQL would sort text by its locale.

@@ -13,10 +13,11 @@ use surely_source::types::{holds_exactly, is_text, type_name};
 use surely_source::{Error, QueryDialect, Result};
 
 use super::letters::{self, MOST_REPEATED};
+use super::widths;
 use crate::datafusion_error::Translated;
 use crate::plan::{Plan, Ref};
 use crate::program::type_of;
-use crate::scalar::{Kernel, NumericText, in_nanoseconds, is_comparison, is_order, uncast};
+use crate::scalar::{Kernel, NumericText, in_nanoseconds, is_comparison, is_order, is_written_cast, uncast};
 
 fn literal(dialect: Dialect, value: &ScalarValue) -> Result<Option<String>> {
     let data_type = value.data_type();
@@ -112,6 +113,12 @@ impl Printer<'_> {
         })
     }
 
+    /// A number whose sign is to change, which its type in the engine may have no room for.
+    fn signed(&self, expr: &Expr) -> Result<String> {
+        let term = self.term(expr)?;
+        Ok(if type_of(expr, self.plan)? == DataType::Int64 { widths::integer(self.dialect, expr, term) } else { term })
+    }
+
     fn list(&self, exprs: &[Expr]) -> Result<String> {
         Ok(exprs.iter().map(|expr| self.print(expr)).collect::<Result<Vec<_>>>()?.join(", "))
     }
@@ -138,11 +145,11 @@ impl Printer<'_> {
             Expr::Literal(value, _) => return literal(self.dialect, value),
             Expr::BinaryExpr(binary) => return self.binary(binary),
             Expr::Like(like) => return self.like(like),
-            Expr::Cast(cast) => return self.cast(&cast.expr, cast.field.data_type()),
+            Expr::Cast(cast) => return self.cast(&cast.expr, cast.field.data_type(), is_written_cast(expr)),
             Expr::ScalarFunction(call) if Kernel::is_called(call) => return self.kernel(call.name(), &call.args),
             Expr::ScalarFunction(call) => return self.function(call.name(), &call.args),
             Expr::Not(inner) => format!("NOT {}", self.term(inner)?),
-            Expr::Negative(inner) => format!("-{}", self.term(inner)?),
+            Expr::Negative(inner) => format!("-{}", self.signed(inner)?),
             Expr::IsNull(inner) | Expr::IsUnknown(inner) => postfix(inner, "IS NULL")?,
             Expr::IsNotNull(inner) | Expr::IsNotUnknown(inner) => postfix(inner, "IS NOT NULL")?,
             Expr::IsTrue(inner) => postfix(inner, "IS TRUE")?,
@@ -181,6 +188,8 @@ impl Printer<'_> {
             _ => self.term(own),
         };
         let (a, b) = (side(left, right)?, side(right, left)?);
+        let is_arithmetic = op.is_numerical_operators();
+        let [a, b] = if is_arithmetic { widths::operands(dialect, *op, [left, right], &types, [a, b]) } else { [a, b] };
         let all = |test: fn(&DataType) -> bool| types.iter().all(test);
         Ok(Some(match op {
             Operator::And => format!("{} AND {}", self.conjunct(left)?, self.conjunct(right)?),
@@ -234,7 +243,8 @@ impl Printer<'_> {
                 if like.case_insensitive { "ILIKE" } else { "LIKE" },
                 if self.dialect == DuckDb { " ESCAPE '\\'" } else { "" },
             );
-            return Ok(Some(format!("{subject} {not}{word} {}{escape}", self.term(&like.pattern)?)));
+            let cased = |text| if like.case_insensitive { self.dialect.cased(text) } else { text };
+            return Ok(Some(format!("{} {not}{word} {}{escape}", cased(subject), cased(self.term(&like.pattern)?))));
         }
         let Some(pattern) = like.pattern.as_literal().and_then(|value| value.try_as_str()?) else { return Ok(None) };
         let (mut glob, mut escaped) = (String::new(), false);
@@ -251,7 +261,7 @@ impl Printer<'_> {
         Ok(Some(format!("{subject} {not}GLOB {}", self.dialect.string(&(glob + if escaped { "\\" } else { "" }))?)))
     }
 
-    fn cast(&self, inner: &Expr, to: &DataType) -> Result<Option<String>> {
+    fn cast(&self, inner: &Expr, to: &DataType, is_written: bool) -> Result<Option<String>> {
         let (dialect, from, text) = (self.dialect, type_of(inner, self.plan)?, self.term(inner)?);
         let is_day = |data_type: &DataType| matches!(data_type, DataType::Date32 | DataType::Timestamp(_, None));
         let text = match to {
@@ -265,12 +275,15 @@ impl Printer<'_> {
             {
                 return Ok(None);
             }
-            DataType::Decimal128(..)
-                if holds_exactly(&from, to)
-                    && (dialect == Sqlite || scale(&from) == scale(to))
-                    && dialect != DuckDb =>
-            {
-                return Ok(Some(text));
+            // The engine's own column may have more digits than the type that was chosen to hold this one.
+            DataType::Decimal128(..) if (from.is_decimal() || from.is_integer()) && scale(&from) <= scale(to) => {
+                match (dialect, from.is_decimal()) {
+                    (Sqlite, true) if is_written => return Ok(Some(format!("round({text}, {})", scale(to)))),
+                    (Sqlite, _) => return Ok(Some(text)),
+                    _ if is_written => text,
+                    (_, true) => return Ok(Some(text)),
+                    (_, false) => return Ok(Some(widths::decimal(dialect, &text))),
+                }
             }
             DataType::Date32 if dialect == Sqlite && is_day(&from) => return Ok(Some(format!("date({text})"))),
             DataType::Timestamp(_, None) if dialect == Sqlite && from == DataType::Date32 => {
@@ -345,7 +358,11 @@ impl Printer<'_> {
             ("reverse", 1) if dialect == DuckDb => {
                 format!("array_to_string(list_reverse(string_split({}, '')), '')", text(0)?)
             }
-            ("lower" | "upper" | "abs" | "ltrim" | "rtrim", 1) | ("nullif", 2) | ("replace", 3) | ("coalesce", 2..) => {
+            ("abs", 1) => format!("abs({})", self.signed(&args[0])?),
+            ("lower" | "upper", 1) if dialect == Postgres => {
+                dialect.ordered(format!("{name}({})", dialect.cased(text(0)?)), &DataType::Utf8View)
+            }
+            ("lower" | "upper" | "ltrim" | "rtrim", 1) | ("nullif", 2) | ("replace", 3) | ("coalesce", 2..) => {
                 return call(name);
             }
             ("btrim", 1) => return call("trim"),

@@ -9,5 +9,6 @@ mod select;
 mod source;
 pub mod split;
 mod statement;
+mod widths;
 
 pub use statement::Statement;

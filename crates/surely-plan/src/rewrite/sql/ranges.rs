@@ -20,6 +20,8 @@ use crate::rewrite::names::Names;
 /// The columns that one aggregate adds to each step.
 #[derive(Default)]
 struct Columns {
+    /// Whether a sum of integers stays in the type that the engine gives it.
+    leaves_sums: bool,
     lines: Vec<String>,
     running: Vec<String>,
     totals: Vec<String>,
@@ -114,7 +116,10 @@ pub fn statement(compiled: &Compiled, dialect: Dialect, Flags { with_nulls, with
             vec!["r.rivals".into()],
         ),
     };
-    let mut all_columns = Columns::default();
+    // What is an integer in a sample may have a fraction in the database, and a cast would round its sum.
+    let is_sample = table.table.as_ref().is_some_and(|table| table.remote().is_none());
+    let is_bare = aggregation.having.is_none() && aggregation.columns.iter().all(|(expr, _)| Ref::of(expr).is_some());
+    let mut all_columns = Columns { leaves_sums: is_sample && is_bare, ..Columns::default() };
     for (i, aggregate) in aggregation.aggregates.iter().enumerate() {
         all_columns.add(i + 1, aggregate, &types[aggregation.groups + i], &groups, dialect);
     }
@@ -176,7 +181,11 @@ pub fn statement(compiled: &Compiled, dialect: Dialect, Flags { with_nulls, with
 impl Columns {
     fn add(&mut self, i: usize, aggregate: &Aggregate, argument: &DataType, groups: &[String], dialect: Dialect) {
         let function = aggregate.function.searched().expect("an aggregation has no other functions");
-        let value = dialect.ordered(format!("p.value_{i}"), argument);
+        let mut value = dialect.ordered(format!("p.value_{i}"), argument);
+        // PostgreSQL would add up reals in 32 bits.
+        if dialect == Dialect::Postgres && argument.is_floating() && aggregate.data_type == DataType::Float64 {
+            value = dialect.cast(&value, &DataType::Float64);
+        }
         // The line has a value in every repair.
         let assured = format!("count({value}) >= coalesce(r.rivals, 1)");
         self.lines.push(format!("CASE WHEN {assured} THEN 1 ELSE 0 END AS assured_{i}"));
@@ -221,7 +230,8 @@ impl Columns {
             };
             self.lines.push(format!("{line} AS {name}"));
             // Some engines sum integers as decimals, which divide differently.
-            let total = if function == Function::Sum && aggregate.data_type == DataType::Int64 {
+            let is_left = self.leaves_sums && aggregate.function == plan::Function::Sum;
+            let total = if function == Function::Sum && aggregate.data_type == DataType::Int64 && !is_left {
                 dialect.cast(&total, &DataType::Int64)
             } else {
                 total

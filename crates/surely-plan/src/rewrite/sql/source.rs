@@ -42,7 +42,11 @@ impl Statement<'_> {
     fn stored(&mut self, table: &Declared) -> Result<String> {
         let remote = table.table.as_ref().and_then(|table| table.remote());
         let path = remote.map_or(vec![table.name.clone()], |remote| remote.path.clone());
-        let stored = path.iter().map(|part| self.dialect.identifier(part)).collect::<Result<Vec<_>>>()?.join(".");
+        let mut stored = path.iter().map(|part| self.dialect.identifier(part)).collect::<Result<Vec<_>>>()?.join(".");
+        if let Some(remote) = remote.filter(|remote| !remote.withheld.is_empty()) {
+            let granted = remote.columns.iter().map(|column| self.dialect.identifier(&column.name));
+            stored = format!("(SELECT {} FROM {stored})", granted.collect::<Result<Vec<_>>>()?.join(", "));
+        }
         if table.table.is_some() {
             return Ok(stored);
         }
