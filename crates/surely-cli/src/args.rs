@@ -110,7 +110,7 @@ pub struct QueryArgs {
     /// Apply the last LIMIT in each repair, so that a row is certain only if it always makes the cut
     #[arg(long)]
     pub strict_limit: bool,
-    /// Do the work inside PostgreSQL (postgres://…) or Spark (sc://…)
+    /// Do the work inside a DuckDB file, PostgreSQL (postgres://…) or Spark (sc://…)
     #[arg(long, value_name = "URL", conflicts_with = "data")]
     pub engine: Option<String>,
     /// Exit with 4 if some possible answer is not certain
@@ -265,7 +265,7 @@ pub struct Output {
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
 pub struct Setup {
-    /// A file, folder, glob, SQLite file or postgres:// URL; - for standard input. Repeat a NAME to merge files
+    /// A file, folder, glob, SQLite or DuckDB file, or postgres:// URL; - for standard input. Repeat a NAME to merge files
     #[arg(short, long, value_name = "[NAME=]SOURCE", allow_hyphen_values = true)]
     pub data: Vec<String>,
     /// A table's key

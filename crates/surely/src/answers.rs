@@ -57,7 +57,7 @@ pub struct Options {
     pub method: Method,
     /// When to stop searching, and leave the remaining answers undecided.
     pub timeout: Option<Duration>,
-    /// The `postgres://` or `sc://` URL of an engine that holds the tables and is to do the work.
+    /// The DuckDB file, or the `postgres://` or `sc://` URL, of an engine that holds the tables and is to do the work.
     pub engine: Option<String>,
     /// Whether to count the answers that are in doubt, shown or not: see [`Answers::doubtful`].
     pub check: bool,

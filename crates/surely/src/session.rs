@@ -64,7 +64,7 @@ impl Session {
         Session::default()
     }
 
-    /// Adds the tables of a file, folder, glob, SQLite file or `postgres://` URL; `-` is standard input.
+    /// Adds the tables of a file, folder, glob, SQLite or DuckDB file, or `postgres://` URL; `-` is standard input.
     /// A table is named after its file. Sources that give the same name are merged, their columns matched by name.
     /// A `surely.toml` in the source's folder is loaded too.
     pub fn add_data(&mut self, source: &str) -> Result<()> {
