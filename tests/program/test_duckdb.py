@@ -175,3 +175,9 @@ def test_finding_the_driver(surely, database, monkeypatch):
     monkeypatch.delenv("SURELY_DUCKDB")
     monkeypatch.setenv("VIRTUAL_ENV", sys.prefix)
     assert count().values == [(3, 3)]
+
+
+@both_ways
+def test_output_never_replaces_the_file(surely, database, way):
+    database(SHOP)
+    assert surely("query", "SELECT 1", way, "shop.duckdb", "-o", "./shop.duckdb").says("only ever read")

@@ -51,6 +51,7 @@ impl Output {
 
 pub fn query(session: &Session, text: &str, options: &Options, output: &Output, started: Instant) -> Result<Status> {
     let path = output.output.as_deref();
+    files::check_apart(path, options.engine.as_deref())?;
     let (answers, written) = if output.format() == Format::Html {
         files::check(session, path)?;
         let (answers, page) = session.report(text, options)?;

@@ -12,11 +12,22 @@ use crate::{progress, unfinished};
 /// Fills a file or standard output.
 pub type Content<'a> = &'a dyn Fn(&mut dyn Write) -> surely::Result<()>;
 
+const IS_SOURCE: &str = "this is one of the sources, which are only ever read; write elsewhere";
+
+/// Fails if a file is that of an engine, which the session does not know.
+pub fn check_apart(path: Option<&Path>, engine: Option<&str>) -> Result<()> {
+    let engine = engine.and_then(|engine| Path::new(engine).canonicalize().ok());
+    match path.filter(|path| engine.is_some() && path.canonicalize().ok() == engine) {
+        Some(path) => Err(Failure(Status::Failed, IS_SOURCE.into()).within(path)),
+        None => Ok(()),
+    }
+}
+
 /// Fails early if a file must not or cannot be written.
 pub fn check(session: &Session, path: Option<&Path>) -> Result<()> {
     let Some(path) = path else { return Ok(()) };
     let why = if session.reads(path) {
-        "this is one of the sources, which are only ever read; write elsewhere"
+        IS_SOURCE
     } else if path.is_dir() {
         "this is a folder; name a file"
     } else if !folder_of(path).is_dir() {
