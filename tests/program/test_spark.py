@@ -1,8 +1,12 @@
 """Spark's types and sessions. `.ci/run` starts the server. The key of the table `t` is its column `id`."""
 
 import os
+import re
 import secrets
+import select
+import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
@@ -64,6 +68,32 @@ def test_rewriting_does_not_round(spark, t):
 
 def test_borrowed_session_stays(surely, spark):
     spark.sql("CREATE TEMPORARY VIEW mine AS SELECT 1 AS id")
-    borrowed = f"{URL}/;session_id={spark.session_id};user_id={spark.client._user_id}"
+    borrowed = f"{URL}/;session_id={spark.session_id};user_id={spark.client._user_id or ''}"
     assert surely("query", "SELECT id FROM mine", "--engine", borrowed).values == [(1,)]
     assert spark.table("mine").count() == 1
+
+
+def relay(listener):
+    """Passes one connection on to the server, and gives all that the client sent."""
+    host, port = URL.removeprefix("sc://").split(":")
+    client, sent = listener.accept()[0], b""
+    with client, socket.create_connection((host, port)) as server:
+        while True:
+            for source in select.select([client, server], [], [])[0]:
+                try:
+                    data = source.recv(1 << 16)
+                    (server if source is client else client).sendall(data)
+                except ConnectionError:
+                    return sent
+                if not data:
+                    return sent
+                sent += data if source is client else b""
+
+
+def test_own_session_is_released(surely):
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor() as threads:
+        listener.settimeout(100)
+        sent = threads.submit(relay, listener)
+        assert surely("query", "SELECT 1", "--data", f"sc://127.0.0.1:{listener.getsockname()[1]}").values == [(1,)]
+    session = re.search(rb"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", sent.result())[0].decode()
+    assert surely("query", "SELECT 1", "--data", f"{URL}/;session_id={session}").says("SESSION_CLOSED")
