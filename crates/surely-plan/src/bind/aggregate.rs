@@ -249,6 +249,10 @@ impl Binding<'_, '_, '_, '_> {
         if self.type_of(&argument)? == DataType::Boolean {
             argument = cast(argument, &DataType::Int64, &self.binder.plan)?;
         }
+        // An engine would add up reals in 32 bits.
+        if self.type_of(&argument)? == DataType::Float32 {
+            argument = cast(argument, &DataType::Float64, &self.binder.plan)?;
+        }
         let data_type = match self.number_type(&argument)? {
             own if function == Function::Average || own.is_floating() => DataType::Float64,
             own @ DataType::Decimal128(..) => DataType::Decimal128(38, scale(&own)),

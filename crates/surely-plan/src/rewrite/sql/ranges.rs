@@ -182,7 +182,7 @@ impl Columns {
     fn add(&mut self, i: usize, aggregate: &Aggregate, argument: &DataType, groups: &[String], dialect: Dialect) {
         let function = aggregate.function.searched().expect("an aggregation has no other functions");
         let mut value = dialect.ordered(format!("p.value_{i}"), argument);
-        // PostgreSQL would add up reals in 32 bits.
+        // What is a float in a sample may be a real in PostgreSQL, which would add it up in 32 bits.
         if dialect == Dialect::Postgres && argument.is_floating() && aggregate.data_type == DataType::Float64 {
             value = dialect.cast(&value, &DataType::Float64);
         }
