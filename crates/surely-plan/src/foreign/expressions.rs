@@ -34,6 +34,15 @@ fn is_padded(origin: &Origin) -> bool {
     origin.foreign.spelling == Spelling::Padded
 }
 
+/// How plain text must be spelt to equal the column, where its source would take other spellings too.
+fn caveat(origin: &Origin) -> Option<&'static str> {
+    match origin.foreign.spelling {
+        Spelling::Uuid => Some("in lower case with hyphens"),
+        Spelling::Padded => Some("without blanks at its end"),
+        _ => None,
+    }
+}
+
 /// Spells a quoted constant as a column would. False if it is none, or if that is not known.
 fn respell(expr: &mut Expr, origin: &Origin) -> bool {
     let Some(text) = constant(expr).and_then(|text| origin.foreign.spelled(text)) else { return false };
@@ -117,8 +126,8 @@ impl Uses<'_> {
                 return Err(first.refusal(&format!("comparing '{text}' with")));
             } else if !first.goes_with(origin.as_ref()) {
                 return Err(first.refusal("comparing a value of another type with"));
-            } else if origin.is_none() && first.foreign.spelling == Spelling::Uuid {
-                let note = format!("{} is a uuid, and equals only text in lower case with hyphens", first.name());
+            } else if let (None, Some(caveat)) = (origin, caveat(first)) {
+                let note = format!("{} is {}, and equals only text {caveat}", first.name(), first.foreign.type_name);
                 self.notes.extend((!self.notes.contains(&note)).then_some(note));
             }
         }

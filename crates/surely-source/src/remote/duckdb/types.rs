@@ -6,7 +6,7 @@ use crate::foreign::{Faithful, Foreign};
 use crate::remote::stored::Form;
 
 /// The types whose equal values have one spelling, alone and in lists.
-const PLAIN: &str = "TINYINT SMALLINT INTEGER BIGINT HUGEINT BOOLEAN DATE TIMESTAMP UUID BLOB BIT JSON";
+const PLAIN: &str = "TINYINT SMALLINT INTEGER BIGINT HUGEINT BOOLEAN DATE TIMESTAMP UUID BLOB BIT";
 
 /// `None` for an integer that may have over 38 digits.
 pub(super) fn form(name: &str) -> Option<Form> {
@@ -25,6 +25,7 @@ pub(super) fn form(name: &str) -> Option<Form> {
         "TIMESTAMP_S" | "TIMESTAMP_MS" | "TIMESTAMP" => own(DataType::Timestamp(TimeUnit::Microsecond, None)),
         "TIMESTAMP_NS" => own(DataType::Timestamp(TimeUnit::Nanosecond, None)),
         "TIMESTAMP WITH TIME ZONE" => own(DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into()))),
+        "JSON" => Some(Form::text()),
         "UUID" => foreign(Foreign::uuid()),
         "TIME" => foreign(Foreign::time()),
         _ if let Some(decimal) = decimal(name) => own(decimal),
