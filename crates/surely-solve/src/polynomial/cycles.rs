@@ -5,6 +5,7 @@
 use hashbrown::HashMap;
 use rayon::prelude::*;
 
+use super::contraction::{Paths, contract};
 use crate::columns::{Bits, Codes, Lists, mix};
 use crate::{Control, Result};
 
@@ -42,11 +43,18 @@ impl Graph {
     }
 
     /// Counting may stop in a component once it has passed `enough`.
-    pub fn census(&self, components: &Codes, enough: &[u32], control: &Control) -> Result<Census> {
+    pub fn census(mut self, components: &Codes, enough: &[u32], contracts: bool, control: &Control) -> Result<Census> {
         let mut census = Census { long: Bits::none(components.bound()), cycles: vec![0; components.bound()] };
         if self.colours() == 2 {
             self.census_of_pairs(components, &mut census);
             return Ok(census);
+        }
+        if contracts {
+            let left = self.census_by_contraction(components, &mut census);
+            if left.count() == 0 {
+                return Ok(census);
+            }
+            self.edges.retain(|edge| left.has(components[edge.from as usize] as usize));
         }
         // A cycle lies within one biconnected piece.
         for (count, piece) in self.pieces().iter().enumerate() {
@@ -70,6 +78,29 @@ impl Graph {
             census.cycles[component] = census.cycles[component].saturating_add(cycles);
         }
         Ok(census)
+    }
+
+    /// Takes the census of the components that contract to a point, or show a long cycle on the way. Gives the others.
+    fn census_by_contraction(&self, components: &Codes, census: &mut Census) -> Bits {
+        // The edges of a vertex are read together, so they should lie together.
+        let leaving = self.leaving();
+        let edges = leaving.items().iter().map(|&edge| self.edges[edge as usize]);
+        let paths = edges.map(|edge| Paths { ends: [edge.from, edge.to], longest: 1, count: edge.realisations });
+        let vertices = contract(self.vertices(), paths, |cycles| {
+            let component = components[cycles.ends[0] as usize] as usize;
+            census.cycles[component] += u64::from(cycles.count);
+            if cycles.longest as usize > self.colours() {
+                census.long.insert(component);
+            }
+        });
+        let mut left = Bits::none(components.bound());
+        for component in vertices.into_iter().map(|vertex| components[vertex as usize] as usize) {
+            if !census.long.has(component) {
+                census.cycles[component] = 0;
+                left.insert(component);
+            }
+        }
+        left
     }
 
     /// With two colours every edge has its reverse, and a long cycle is a cycle of the undirected graph.

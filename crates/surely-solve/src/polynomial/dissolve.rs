@@ -37,7 +37,7 @@ pub(super) fn run(
     let of_embedding = components.take(table.column(cycle[0].0));
     let dissolved: VarSet = cycle.iter().flat_map(|(_, clutch)| vars_of(clutch)).collect();
     let t_facts = count_distinct(&of_embedding, &table.numbers(&dissolved));
-    let census = graph.census(&components, &t_facts, control)?;
+    let census = graph.census(&components, &t_facts, !probe.never_contracts, control)?;
     let doomed = Bits::from_values(&of_embedding, |component| {
         let component = component as usize;
         (probe.without != Some(Safeguard::LongCycleTest) && census.long.has(component))

@@ -1,5 +1,6 @@
 //! The polynomial method: the paper's reductions, carried out on one table of embeddings.
 
+mod contraction;
 mod cycles;
 mod dissolve;
 mod embeddings;

@@ -20,6 +20,8 @@ pub enum Safeguard {
 pub struct Probe {
     /// The safeguard to leave out.
     pub without: Option<Safeguard>,
+    /// Whether the graph of values goes straight to the general test for cycles.
+    pub never_contracts: bool,
     /// If set, receives the `T` facts of each dissolution, as values of the original variables and of *u*.
     pub dissolved: Option<Vec<Relation>>,
 }

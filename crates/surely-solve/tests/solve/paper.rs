@@ -13,7 +13,7 @@ fn instance(rule: &str, tables: &[&str]) -> Instance {
 
 /// Whether the query is certain, and the blocks of `T` over the variables `shown` after the first dissolution.
 fn dissolved(instance: &Instance, shown: &str, without: Option<Safeguard>) -> (bool, Vec<String>) {
-    let mut probe = Probe { without, dissolved: Some(Vec::new()) };
+    let mut probe = Probe { without, dissolved: Some(Vec::new()), ..Probe::default() };
     let certain = instance.polynomial(&mut probe).unwrap();
     if without.is_none() {
         assert_eq!(certain, instance.by_definition());
@@ -103,5 +103,5 @@ fn saturation_drops_a_value_with_two_partners() {
     let rule = "q() :- R(x|y), S1(y|z), S2(y|z), T^c(x,z|w), U(w|x)";
     let instance = instance(rule, &["ab", "b1 b2", "b1 b2", "a1c a2c", "ca"]);
     assert_eq!(dissolved(&instance, "x w y", None), (false, vec![]));
-    assert_eq!(instance.polynomial(&mut Probe { without: Some(Safeguard::Saturation), dissolved: None }), None);
+    assert_eq!(instance.polynomial(&mut Probe { without: Some(Safeguard::Saturation), ..Probe::default() }), None);
 }

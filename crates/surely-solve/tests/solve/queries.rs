@@ -57,11 +57,13 @@ fn the_polynomial_method_agrees_with_sat_and_enumeration_and_needs_each_safeguar
     for (instance, context) in polynomial_cases(cases(6000)) {
         let expected = instance.sat();
         assert_eq!(instance.polynomial(&mut Probe::default()).unwrap(), expected, "{context}");
+        let mut general = Probe { never_contracts: true, ..Probe::default() };
+        assert_eq!(instance.polynomial(&mut general).unwrap(), expected, "{context}");
         if instance.repairs() <= 5000.0 {
             assert_eq!(instance.enumerate(), expected, "{context}");
         }
         unnoticed.retain(|&part| {
-            instance.polynomial(&mut Probe { without: Some(part), dissolved: None }).as_ref() == Some(&expected)
+            instance.polynomial(&mut Probe { without: Some(part), ..Probe::default() }).as_ref() == Some(&expected)
         });
         no += usize::from(expected.is_empty());
         subtle += usize::from(instance.has_subtle_answer(&expected));
@@ -92,6 +94,8 @@ fn tangles_of_cycles_agree_with_sat() {
         let instance = Instance::new(query, (0..k).map(|i| Vec::from_iter(table(i))).collect());
         let expected = instance.sat();
         assert_eq!(instance.polynomial(&mut Probe::default()).unwrap(), expected, "{cycles:?}");
+        let mut general = Probe { never_contracts: true, ..Probe::default() };
+        assert_eq!(instance.polynomial(&mut general).unwrap(), expected, "{cycles:?}");
         outcomes[expected.len()] += 1;
     }
     assert!(outcomes.iter().all(|&count| count > 300), "{outcomes:?}");
