@@ -1,6 +1,6 @@
 //! Deadlines, cancellation and progress.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -34,6 +34,9 @@ pub struct Progress {
     stage: Mutex<String>,
     done: AtomicU64,
     total: AtomicU64,
+    /// When the running search began, if it has no deadline, and how many answers it has yet to decide.
+    searching: Mutex<Option<Instant>>,
+    open: AtomicU64,
 }
 
 impl Progress {
@@ -46,6 +49,47 @@ impl Progress {
     pub fn snapshot(&self) -> (String, u64, u64) {
         let stage = self.stage.lock().unwrap_or_else(PoisonError::into_inner).clone();
         (stage, self.done.load(Relaxed), self.total.load(Relaxed))
+    }
+
+    /// If a search without a deadline is running: for how long, and how many answers are open.
+    pub fn search(&self) -> Option<(Duration, u64)> {
+        let began = (*self.searching.lock().unwrap_or_else(PoisonError::into_inner))?;
+        Some((began.elapsed(), self.open.load(Relaxed))).filter(|own| own.1 > 0)
+    }
+}
+
+/// Counts the open answers of a search, for as long as it lives. An answer is open while one of its parts is.
+pub struct Open<'a> {
+    /// `None` if nobody asks: there is a deadline, or this search serves another.
+    progress: Option<&'a Progress>,
+    parts: Vec<AtomicU32>,
+}
+
+impl Open<'_> {
+    /// Gives an answer one more open part.
+    pub fn add(&self, answer: usize) {
+        if let Some(progress) = self.progress
+            && self.parts[answer].fetch_add(1, Relaxed) == 0
+        {
+            progress.open.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// Counts one of an answer's parts as decided.
+    pub fn close(&self, answer: usize) {
+        if let Some(progress) = self.progress
+            && self.parts[answer].fetch_sub(1, Relaxed) == 1
+        {
+            progress.open.fetch_sub(1, Relaxed);
+        }
+    }
+}
+
+impl Drop for Open<'_> {
+    fn drop(&mut self) {
+        if let Some(progress) = self.progress {
+            *progress.searching.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        }
     }
 }
 
@@ -86,6 +130,19 @@ impl Control {
         *self.progress.stage.lock().unwrap_or_else(PoisonError::into_inner) = stage.into();
         self.progress.done.store(0, Relaxed);
         self.progress.total.store(total as u64, Relaxed);
+    }
+
+    /// Starts a search among so many answers. Each item of `parts` is an open part, given by its answer.
+    pub fn open(&self, answers: usize, parts: impl IntoIterator<Item = usize>) -> Open<'_> {
+        let mut searching = self.progress.searching.lock().unwrap_or_else(PoisonError::into_inner);
+        if self.deadline.is_some() || searching.is_some() {
+            return Open { progress: None, parts: Vec::new() };
+        }
+        let mut counts = vec![0; answers];
+        parts.into_iter().for_each(|answer| counts[answer] += 1);
+        self.progress.open.store(counts.iter().filter(|&&count| count > 0).count() as u64, Relaxed);
+        *searching = Some(Instant::now());
+        Open { progress: Some(&self.progress), parts: counts.into_iter().map(AtomicU32::new).collect() }
     }
 
     /// Counts one finished step.

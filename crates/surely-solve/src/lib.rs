@@ -24,6 +24,6 @@ pub mod share;
 pub mod sieve;
 
 pub use blocks::{Block, Blocks, Fact, contested};
-pub use control::{Control, Progress, Result, Stop};
+pub use control::{Control, Open, Progress, Result, Stop};
 pub use lineage::{Formula, Lineage, Literal, Witness};
 pub use relation::{Label, Relation};

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use hashbrown::HashSet;
 
 use super::checked::{add, multiply};
-use super::maxsat::Term;
+use super::component::Term;
 use crate::Result;
 use crate::columns::{Bits, DisjointSets, Lists};
 use crate::sat::circuit::Circuit;
@@ -19,16 +19,26 @@ const MOST_NEIGHBOURS: usize = 10;
 /// The most entries in the table of one elimination.
 const MOST_ENTRIES: usize = 1 << 18;
 
+/// In a hurry, a block with more than two neighbours is only eliminated if they have at most so many repairs together.
+const FEW_REPAIRS: usize = 1 << 11;
+
 /// The blocks to eliminate, in order. The others are the *core*, which is left to the solver.
 pub(super) struct Order {
     blocks: Vec<u32>,
     /// Each block's place in `blocks`, or `NONE`.
     places: Vec<u32>,
+    /// The blocks of the core, and those that products connect with it.
+    tangled: Vec<bool>,
 }
 
 impl Order {
     /// Always takes the block with the fewest neighbours. The blocks of each `pinned` list stay in the core.
-    pub fn new<'a>(circuit: &Circuit, products: &Lists<u32>, pinned: impl Iterator<Item = &'a [u32]>) -> Order {
+    pub fn new<'a>(
+        circuit: &Circuit,
+        products: &Lists<u32>,
+        pinned: impl Iterator<Item = &'a [u32]>,
+        hurries: bool,
+    ) -> Order {
         let count = circuit.blocks();
         let mut neighbours: Vec<HashSet<u32>> = vec![HashSet::new(); count];
         let mut sets = DisjointSets::new(count);
@@ -46,7 +56,10 @@ impl Order {
         let mut taken: Vec<(u32, usize)> = alone.into_iter().map(|block| (block, 0)).collect();
         let mut heap: BinaryHeap<_> = linked.into_iter().map(|b| Reverse((neighbours[b as usize].len(), b))).collect();
         while let Some(Reverse((degree, block))) = heap.pop().filter(|top| top.0.0 <= MOST_NEIGHBOURS) {
-            if degree != neighbours[block as usize].len() || !closed.insert(block as usize) {
+            let sizes =
+                neighbours[block as usize].iter().chain([&block]).map(|&own| circuit.options(own as usize).len());
+            let is_slow = || hurries && degree > 2 && sizes.fold(1, usize::saturating_mul) > FEW_REPAIRS;
+            if degree != neighbours[block as usize].len() || is_slow() || !closed.insert(block as usize) {
                 continue;
             }
             taken.push((block, degree));
@@ -74,7 +87,17 @@ impl Order {
             places[block as usize] = if stopped.has(component) { NONE } else { blocks.len() as u32 };
             blocks.extend((!stopped.has(component)).then_some(block));
         }
-        Order { blocks, places }
+        let is_tangled = |block| has_core.has(sets.find(block as u32) as usize);
+        let tangled = if blocks.len() < count { (0..count).map(is_tangled).collect() } else { Vec::new() };
+        Order { blocks, places, tangled }
+    }
+
+    pub fn has_core(&self) -> bool {
+        !self.tangled.is_empty()
+    }
+
+    pub fn is_tangled(&self, block: u32) -> bool {
+        self.has_core() && self.tangled[block as usize]
     }
 }
 

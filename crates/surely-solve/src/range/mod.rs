@@ -3,139 +3,36 @@
 //! A group's clean rows give a [`Constant`]. Each of its other rows is a *term*: a formula that says in which repairs
 //! the row is there, and a weight, which is `None` where the aggregate ignores the row.
 
+mod aggregate;
 mod checked;
+mod component;
+mod covers;
 mod elimination;
+mod expansion;
+mod hitting;
 mod maxsat;
+mod needing;
+mod network;
+mod probe;
+mod remainder;
 mod sum;
 
 use std::cell::OnceCell;
 use std::cmp::Ordering;
 
 use crate::sat::{Outcome, Search};
-use crate::{Block, Fact, Formula, Result, Stop, Witness};
+use crate::{Block, Formula, Result, Stop, Witness};
+pub use aggregate::{Aggregate, Constant, End, Function, Ratio};
 use checked::{add, multiply};
+use probe::Watch;
+pub use probe::{Probe, Way};
+use remainder::Solver;
 use sum::Sum;
-
-/// An aggregate function. A count is a sum of ones.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Function {
-    /// Zero for no rows.
-    Sum,
-    /// No value for no rows, like the next two.
-    Average,
-    /// The least weight.
-    Minimum,
-    /// The greatest weight.
-    Maximum,
-}
-
-/// An aggregate of rows that are known to be there.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Constant {
-    /// Their sum, or their extreme.
-    pub total: i128,
-    /// How many they are.
-    pub count: i128,
-}
-
-impl Constant {
-    /// One row.
-    pub fn of(weight: i128) -> Constant {
-        Constant { total: weight, count: 1 }
-    }
-
-    /// Takes in more rows.
-    #[inline]
-    pub fn merge(&mut self, function: Function, other: Constant) -> Result<()> {
-        self.total = match function {
-            Function::Sum | Function::Average => add(self.total, other.total)?,
-            _ if other.count == 0 => self.total,
-            _ if self.count == 0 => other.total,
-            Function::Minimum => self.total.min(other.total),
-            Function::Maximum => self.total.max(other.total),
-        };
-        self.count += other.count;
-        Ok(())
-    }
-
-    /// The function's value on these rows.
-    pub fn value(self, function: Function) -> Option<Ratio> {
-        let denominator = if function == Function::Average { self.count } else { 1 };
-        (function == Function::Sum || self.count > 0).then_some(Ratio { numerator: self.total, denominator })
-    }
-}
-
-/// An exact value. Only an average has a denominator other than one.
-#[derive(Clone, Copy, Debug)]
-pub struct Ratio {
-    /// Any integer.
-    pub numerator: i128,
-    /// A positive integer, at most the number of rows.
-    pub denominator: i128,
-}
-
-impl Ratio {
-    fn whole(numerator: i128) -> Ratio {
-        Ratio { numerator, denominator: 1 }
-    }
-
-    /// Compares the values, without overflow.
-    pub fn compare(&self, other: &Ratio) -> Ordering {
-        let split = |r: &Ratio, scale: i128| {
-            (r.numerator.div_euclid(r.denominator), r.numerator.rem_euclid(r.denominator) * scale)
-        };
-        split(self, other.denominator).cmp(&split(other, self.denominator))
-    }
-}
-
-/// One end of a range.
-#[derive(Clone, Debug)]
-pub struct End {
-    /// `None` if the aggregate has a value in no repair.
-    pub value: Option<Ratio>,
-    /// Whether a repair reaches the value. If time ran out, it is only known that none goes beyond it.
-    pub exact: bool,
-    /// If exact, the facts of such a repair.
-    pub kept: Vec<Fact>,
-}
-
-impl End {
-    fn exactly(value: Option<Ratio>, kept: Vec<Fact>) -> End {
-        End { value, exact: true, kept }
-    }
-
-    fn at_least(value: Ratio) -> End {
-        End { value: Some(value), exact: false, kept: Vec::new() }
-    }
-}
-
-/// An aggregate of one group.
-#[derive(Clone, Copy)]
-pub struct Aggregate<'a> {
-    /// The function.
-    pub function: Function,
-    /// The clean rows.
-    pub constant: Constant,
-    /// One for each term.
-    pub weights: &'a [Option<i128>],
-}
-
-impl Aggregate<'_> {
-    /// The rows of a repair, given which terms it has.
-    pub fn rows(&self, present: impl Fn(usize) -> bool) -> Result<Constant> {
-        let mut rows = self.constant;
-        for (term, weight) in self.weights.iter().enumerate() {
-            if let Some(weight) = weight.filter(|_| present(term)) {
-                rows.merge(self.function, Constant::of(weight))?;
-            }
-        }
-        Ok(rows)
-    }
-}
 
 /// The terms of one group, prepared for any number of aggregates.
 pub struct Group<'a> {
     search: Search<'a>,
+    watch: Watch<'a>,
     terms: &'a [Formula],
     sum: OnceCell<Sum<'a>>,
 }
@@ -143,11 +40,16 @@ pub struct Group<'a> {
 impl<'a> Group<'a> {
     /// Does no work yet.
     pub fn new(search: Search<'a>, terms: &'a [Formula]) -> Self {
-        Group { search, terms, sum: OnceCell::new() }
+        Group { search, watch: Watch::default(), terms, sum: OnceCell::new() }
+    }
+
+    /// Lets a test look at the search.
+    pub fn probed(self, probe: &'a Probe) -> Self {
+        Group { watch: Watch(Some(probe)), ..self }
     }
 
     fn sum(&self) -> &Sum<'a> {
-        self.sum.get_or_init(|| Sum::new(self.search, self.terms))
+        self.sum.get_or_init(|| Sum::new(Solver { search: self.search, watch: self.watch }, self.terms))
     }
 
     /// The witnesses of some terms.
@@ -157,11 +59,28 @@ impl<'a> Group<'a> {
 
     /// The least and the greatest value. With `needing`, a sum ranges only over repairs with one of those terms.
     pub fn range(&self, aggregate: Aggregate, needing: Option<&[usize]>) -> Result<[End; 2]> {
-        let Aggregate { function, constant, weights } = aggregate;
-        if needing.is_none() && weights.iter().all(Option::is_none) {
-            return Ok([(); 2].map(|()| End::exactly(constant.value(function), Vec::new())));
+        if needing.is_none() && aggregate.weights.iter().all(Option::is_none) {
+            return Ok([(); 2].map(|()| End::exactly(aggregate.constant.value(aggregate.function), Vec::new())));
         }
-        // The greatest value is the negative of the least value of the mirrored problem.
+        let ends = [self.least(aggregate, needing)?, self.greatest(aggregate, needing)?];
+        self.search.control.check_cancelled()?;
+        Ok(ends)
+    }
+
+    /// Searches again for those ends of a range that are only bounds. They never get wider.
+    pub fn narrow(&self, aggregate: Aggregate, needing: Option<&[usize]>, [low, high]: &mut [End; 2]) -> Result<()> {
+        if !low.exact {
+            low.narrow(self.least(aggregate, needing)?, Ordering::Greater);
+        }
+        if !high.exact {
+            high.narrow(self.greatest(aggregate, needing)?, Ordering::Less);
+        }
+        self.search.control.check_cancelled()
+    }
+
+    /// The negative of the least value of the mirrored problem.
+    fn greatest(&self, aggregate: Aggregate, needing: Option<&[usize]>) -> Result<End> {
+        let Aggregate { function, constant, weights } = aggregate;
         let negate = |value: i128| value.checked_neg().ok_or(Stop::Overflow);
         let negated: Vec<_> = weights.iter().map(|weight| weight.map(negate).transpose()).collect::<Result<_>>()?;
         let function = match function {
@@ -174,9 +93,7 @@ impl<'a> Group<'a> {
         if let Some(value) = &mut greatest.value {
             value.numerator = negate(value.numerator)?;
         }
-        let least = self.least(aggregate, needing)?;
-        self.search.control.check_cancelled()?;
-        Ok([least, greatest])
+        Ok(greatest)
     }
 
     /// The least value alone.
@@ -190,7 +107,7 @@ impl<'a> Group<'a> {
     }
 
     fn least_sum(&self, aggregate: Aggregate, needing: Option<&[usize]>) -> Result<End> {
-        let (sum, mut weights) = (self.sum(), Vec::from_iter(aggregate.weights.iter().map(|w| w.unwrap_or(0))));
+        let (sum, weights) = (self.sum(), Vec::from_iter(aggregate.weights.iter().map(|w| w.unwrap_or(0))));
         let total = |value| add(aggregate.constant.total, value).map(Ratio::whole);
         let (bound, choices) = sum.least(&weights)?;
         let Some(choices) = choices else { return Ok(End::at_least(total(bound)?)) };
@@ -201,25 +118,9 @@ impl<'a> Group<'a> {
         let Some(needed) = needing.filter(lacks) else {
             return Ok(End::exactly(Some(total(bound)?), sum.facts_of(&choices)));
         };
-        // Force each needed term in turn, by a reward that outweighs everything else.
-        let reward = weights.iter().try_fold(1, |reward, weight| add(reward, weight.saturating_abs()))?;
-        let mut best: Option<(i128, Vec<u32>)> = None;
-        for &term in needed {
-            weights[term] = add(weights[term], -reward)?;
-            let (value, choices) = sum.least(&weights)?;
-            weights[term] += reward;
-            let Some(choices) = choices.filter(|_| self.search.control.check().is_ok()) else {
-                return Ok(End::at_least(total(bound)?));
-            };
-            if sum.present(&choices)[term] && best.as_ref().is_none_or(|best| value < best.0) {
-                best = Some((value, choices));
-            }
-            if best.as_ref().is_some_and(|best| best.0.checked_add(reward) == Some(bound)) {
-                break;
-            }
-        }
-        Ok(match best {
-            Some((value, choices)) => End::exactly(Some(total(add(value, reward)?)?), sum.facts_of(&choices)),
+        Ok(match needing::least(sum, weights, needed, bound, self.search.control)? {
+            Some((value, Some(choices))) => End::exactly(Some(total(value)?), sum.facts_of(&choices)),
+            Some((bound, None)) => End::at_least(total(bound)?),
             None => End::exactly(None, Vec::new()),
         })
     }

@@ -1,80 +1,96 @@
-//! The sum of the weights of the terms that are present, as a polynomial in the facts.
+//! The sum of the weights of the terms that are present.
 
-use std::collections::BTreeMap;
+use hashbrown::HashMap;
 
 use super::checked::{add, multiply};
+use super::component::Least;
 use super::elimination::{Elimination, Order, Polynomial};
-use super::maxsat;
-use crate::columns::Lists;
-use crate::sat::Search;
+use super::expansion::{Expanded, scope};
+use super::remainder::Solver;
 use crate::sat::circuit::{Circuit, holds};
 use crate::{Block, Fact, Formula, Result, Witness};
 
-/// A formula's indicator function: products of local facts, with their coefficients.
-type Expansion = BTreeMap<Vec<u32>, i64>;
-
-/// A formula that expands into more products than this is left to the solver.
-const MOST_PRODUCTS: usize = 128;
+/// A disjunction of single facts from more blocks than this is never expanded.
+const MOST_COVERED: usize = 3;
 
 pub(super) struct Sum<'a> {
-    search: Search<'a>,
+    solver: Solver<'a>,
     /// Its roots are the witnesses of all the terms.
     circuit: Circuit,
     /// Each term's first root, and then the number of roots.
     starts: Vec<usize>,
-    products: Lists<u32>,
-    /// For each product, its term and its coefficient there.
-    owners: Vec<(u32, i64)>,
-    /// The terms that were not expanded, each with the local blocks that it depends on.
-    opaque: Vec<(usize, Vec<u32>)>,
+    expanded: Expanded,
     order: Order,
 }
 
 impl<'a> Sum<'a> {
-    pub fn new(search: Search<'a>, terms: &[Formula]) -> Self {
+    pub fn new(solver: Solver<'a>, terms: &[Formula]) -> Self {
         let (mut witnesses, mut starts): (Vec<Witness>, _) = (Vec::new(), vec![0]);
         for &term in terms {
-            witnesses.extend(search.lineage.witnesses(term));
+            witnesses.extend(solver.search.lineage.witnesses(term));
             starts.push(witnesses.len());
         }
-        let circuit = Circuit::new(search.lineage, &witnesses);
-        let mut gates: Vec<Option<Expansion>> = Vec::new();
-        for gate in &circuit.gates {
-            gates.push(expand(&circuit, &gates, gate.iter()).map(complement));
+        let circuit = Circuit::new(solver.search.lineage, &witnesses);
+        let roots = |term: usize| (starts[term]..starts[term + 1]).map(|root| &circuit.roots[root]);
+        let is_plain = |term| roots(term).flatten().all(|&literal| (literal as usize) < circuit.facts.len());
+        let is_cover = |term| is_plain(term) && roots(term).all(|root| root.len() == 1);
+        let is_wide = |term| {
+            roots(term).len() > MOST_COVERED && is_cover(term) && scope(&circuit, roots(term)).len() > MOST_COVERED
+        };
+        let plan = |stays_whole: &dyn Fn(usize) -> bool| {
+            let expanded = Expanded::new(&circuit, &starts, stays_whole);
+            let pinned = expanded.opaque.iter().map(|(_, blocks)| &blocks[..]);
+            let order = Order::new(&circuit, &expanded.products, pinned, solver.search.is_first_turn());
+            (expanded, order)
+        };
+        let (mut expanded, mut order) = plan(&is_wide);
+        // Where elimination does not finish, the other searches do better with a disjunction than with its products.
+        let is_tangled = |term| {
+            roots(term).len() > 1
+                && is_plain(term)
+                && roots(term).flatten().any(|&fact| order.is_tangled(circuit.block_of[fact as usize]))
+                && scope(&circuit, roots(term)).len() > if is_cover(term) { 1 } else { 2 }
+        };
+        if order.has_core() && expanded.owners.chunk_by(|a, b| a.0 == b.0).any(|own| is_tangled(own[0].0 as usize)) {
+            (expanded, order) = plan(&|term| is_wide(term) || is_tangled(term));
         }
-        let (mut products, mut owners, mut opaque) = (Lists::default(), Vec::new(), Vec::new());
-        for term in 0..terms.len() {
-            let roots = (starts[term]..starts[term + 1]).map(|root| &circuit.roots[root]);
-            if roots.len() == 1 && circuit.roots[starts[term]].iter().all(|&l| (l as usize) < circuit.facts.len()) {
-                products.push(circuit.roots[starts[term]].iter().copied());
-                owners.push((term as u32, 1));
-            } else if let Some(expansion) = expand(&circuit, &gates, roots.clone()) {
-                for (product, coefficient) in expansion {
-                    products.push(product);
-                    owners.push((term as u32, coefficient));
-                }
-            } else {
-                opaque.push((term, scope(&circuit, roots)));
-            }
-        }
-        let order = Order::new(&circuit, &products, opaque.iter().map(|(_, blocks)| &blocks[..]));
-        Sum { search, circuit, starts, products, owners, opaque, order }
+        Sum { solver, circuit, starts, expanded, order }
     }
 
-    /// The least sum and the choices that reach it or, if time ran out, a lower bound alone.
-    pub fn least(&self, weights: &[i128]) -> Result<(i128, Option<Vec<u32>>)> {
+    pub fn least(&self, weights: &[i128]) -> Result<Least> {
         let mut polynomial = Polynomial::new(&self.circuit, &self.order);
-        for (product, &(term, coefficient)) in self.products.iter().zip(&self.owners) {
+        for (product, &(term, coefficient)) in self.expanded.products.iter().zip(&self.expanded.owners) {
             polynomial.add(product, multiply(weights[term as usize], coefficient.into())?)?;
         }
         let Elimination { constant, mut core, eliminated } = polynomial.eliminate()?;
-        for (term, _) in self.opaque.iter().filter(|(term, _)| weights[*term] != 0) {
+        for (term, _) in self.expanded.opaque.iter().filter(|(term, _)| weights[*term] != 0) {
             core.push((self.roots(*term).map(<[u32]>::to_vec).collect(), weights[*term]));
         }
         let mut choices = self.circuit.first_choices();
-        let (rest, exact) = maxsat::least(self.search, &self.circuit, &core, &mut choices)?;
+        let (rest, exact) = self.solver.least(&self.circuit, &core, &mut choices)?;
+        if !exact {
+            return Ok((add(constant, rest)?.max(trivial_bound(weights)), None));
+        }
         eliminated.complete(&mut choices)?;
-        Ok((add(constant, rest)?, exact.then_some(choices)))
+        Ok((add(constant, rest)?, Some(choices)))
+    }
+
+    /// For each of some terms, a lower bound on the sum in the repairs that have it. `None` if it has no witness.
+    pub fn bounds_with(&self, terms: &[usize], weights: &[i128]) -> Vec<Option<i128>> {
+        // For each witness, the weight of the positive terms that it is one of, and the last of them.
+        let mut implied: HashMap<&[u32], (i128, usize)> = HashMap::new();
+        for (term, &weight) in weights.iter().enumerate().filter(|own| *own.1 > 0) {
+            for root in self.roots(term) {
+                let own = implied.entry(root).or_insert((weight, term));
+                if own.1 != term {
+                    *own = (own.0.saturating_add(weight), term);
+                }
+            }
+        }
+        let trivial = trivial_bound(weights);
+        let least = |term| self.roots(term).map(|root| implied.get(root).map_or(0, |own| own.0)).min();
+        let bound = |least| if trivial == i128::MIN { trivial } else { trivial + least };
+        terms.iter().map(|&term| least(term).map(bound)).collect()
     }
 
     fn roots(&self, term: usize) -> impl Iterator<Item = &[u32]> {
@@ -98,9 +114,10 @@ impl<'a> Sum<'a> {
     /// A term that was not expanded counts in full for each of its blocks.
     pub fn swings(&self, weights: &[i128], choices: Option<Vec<u32>>) -> Vec<(Block, f64)> {
         let circuit = &self.circuit;
+        let Expanded { products, owners, opaque } = Expanded::new(circuit, &self.starts, |_| false);
         let chosen = |fact: u32| choices.as_ref().is_none_or(|c| c[circuit.block_of[fact as usize] as usize] == fact);
         let mut sums = vec![0.0; circuit.facts.len()];
-        for (product, &(term, coefficient)) in self.products.iter().zip(&self.owners) {
+        for (product, &(term, coefficient)) in products.iter().zip(&owners) {
             for &fact in product.iter().filter(|&&fact| product.iter().all(|&other| other == fact || chosen(other))) {
                 sums[fact as usize] += weights[term as usize] as f64 * coefficient as f64;
             }
@@ -108,71 +125,17 @@ impl<'a> Sum<'a> {
         let swing = |block| {
             let sums = circuit.options(block).map(|fact| sums[fact as usize]);
             let spread = sums.clone().fold(f64::MIN, f64::max) - sums.fold(f64::MAX, f64::min);
-            (self.search.lineage.blocks.of(circuit.facts[circuit.options(block).start as usize]), spread)
+            (self.solver.search.lineage.blocks.of(circuit.facts[circuit.options(block).start as usize]), spread)
         };
         let mut swings: Vec<(Block, f64)> = (0..circuit.blocks()).map(swing).collect();
-        for (term, blocks) in &self.opaque {
+        for (term, blocks) in &opaque {
             blocks.iter().for_each(|&block| swings[block as usize].1 += (weights[*term] as f64).abs());
         }
         swings
     }
 }
 
-/// The local blocks that some witnesses depend on.
-fn scope<'a>(circuit: &'a Circuit, witnesses: impl Iterator<Item = &'a [u32]>) -> Vec<u32> {
-    let mut pending: Vec<u32> = witnesses.flatten().copied().collect();
-    let (mut blocks, mut seen) = (Vec::new(), hashbrown::HashSet::new());
-    while let Some(literal) = pending.pop() {
-        match circuit.block_of.get(literal as usize) {
-            Some(&block) => blocks.push(block),
-            None if seen.insert(literal) => {
-                pending.extend(circuit.gates[literal as usize - circuit.facts.len()].items())
-            }
-            None => {}
-        }
-    }
-    blocks.sort_unstable();
-    blocks.dedup();
-    blocks
-}
-
-/// One minus the product of the witnesses' complements.
-fn expand<'a>(
-    circuit: &Circuit,
-    gates: &[Option<Expansion>],
-    witnesses: impl Iterator<Item = &'a [u32]>,
-) -> Option<Expansion> {
-    let mut none = Expansion::from([(Vec::new(), 1)]);
-    for witness in witnesses {
-        let (facts, absent) = witness.split_at(witness.partition_point(|&l| (l as usize) < circuit.facts.len()));
-        let mut all = Expansion::from([(facts.to_vec(), 1)]);
-        for &literal in absent {
-            all = product(circuit, &all, gates[literal as usize - circuit.facts.len()].as_ref()?)?;
-        }
-        none = product(circuit, &none, &complement(all))?;
-    }
-    Some(complement(none))
-}
-
-fn complement(mut expansion: Expansion) -> Expansion {
-    expansion.values_mut().for_each(|coefficient| *coefficient = -*coefficient);
-    *expansion.entry(Vec::new()).or_default() += 1;
-    expansion.retain(|_, coefficient| *coefficient != 0);
-    expansion
-}
-
-fn product(circuit: &Circuit, left: &Expansion, right: &Expansion) -> Option<Expansion> {
-    let mut result = Expansion::new();
-    for ((a, x), (b, y)) in left.iter().flat_map(|a| right.iter().map(move |b| (a, b))) {
-        let mut facts = [&a[..], &b[..]].concat();
-        facts.sort_unstable();
-        facts.dedup();
-        // Two facts of one block are never both kept.
-        if facts.windows(2).all(|pair| circuit.block_of[pair[0] as usize] != circuit.block_of[pair[1] as usize]) {
-            let coefficient = result.entry(facts).or_default();
-            *coefficient = coefficient.checked_add(x.checked_mul(*y)?)?;
-        }
-    }
-    result.retain(|_, coefficient| *coefficient != 0);
-    (result.len() <= MOST_PRODUCTS).then_some(result)
+/// The sum if just the negative terms were present. Beyond 128 bits, the bound is no use.
+fn trivial_bound(weights: &[i128]) -> i128 {
+    weights.iter().fold(0, |sum, weight| sum.saturating_add(*weight.min(&0)))
 }

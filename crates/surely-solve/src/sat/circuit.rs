@@ -130,18 +130,34 @@ impl Circuit {
 
     /// The roots, in groups that share no block, the smallest first. No root may be empty.
     pub fn components(&self) -> Lists<u32> {
-        let node = |&literal: &u32| match self.block_of.get(literal as usize) {
+        self.components_of(self.roots.iter().map(|root| root.iter().copied()))
+    }
+
+    /// The same for any lists of local literals.
+    pub fn components_of(&self, lists: impl Iterator<Item = impl Iterator<Item = u32>>) -> Lists<u32> {
+        let node = |literal: u32| match self.block_of.get(literal as usize) {
             Some(&block) => block,
             None => literal - self.facts.len() as u32 + self.blocks() as u32,
         };
         let mut sets = DisjointSets::new(self.blocks() + self.gates.len());
-        for (gate, number) in self.gates.iter().zip(self.blocks() as u32..) {
-            gate.items().iter().for_each(|literal| sets.unite(number, node(literal)));
+        let (mut firsts, mut is_used) = (Vec::new(), vec![false; self.blocks() + self.gates.len()]);
+        for mut nodes in lists.map(|list| list.map(node)) {
+            let first = nodes.next().expect("no list is empty");
+            firsts.push(first);
+            for own in nodes.chain([first]) {
+                is_used[own as usize] = true;
+                sets.unite(first, own);
+            }
         }
-        for root in self.roots.iter() {
-            root.iter().for_each(|literal| sets.unite(node(&root[0]), node(literal)));
+        for (gate, number) in self.gates.iter().enumerate().map(|(at, gate)| (gate, self.blocks() + at)).rev() {
+            if is_used[number] {
+                for own in gate.items().iter().copied().map(node) {
+                    is_used[own as usize] = true;
+                    sets.unite(number as u32, own);
+                }
+            }
         }
-        let owners: Vec<u32> = self.roots.iter().map(|root| sets.find(node(&root[0]))).collect();
+        let owners: Vec<u32> = firsts.into_iter().map(|first| sets.find(first)).collect();
         let groups = Lists::group(self.blocks() + self.gates.len(), owners.iter().copied().zip(0..));
         let mut groups: Vec<&[u32]> = groups.iter().filter(|group| !group.is_empty()).collect();
         groups.sort_by_key(|group| group.len());

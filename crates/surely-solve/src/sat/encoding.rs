@@ -5,11 +5,19 @@ use cadical::{Callbacks, Solver};
 use super::circuit::Circuit;
 use crate::Control;
 
-struct Deadline(Control);
+/// Assuming so many literals is about as much work as the solver does between two polls.
+const ASSUMPTIONS_PER_POLL: usize = 16;
+
+struct Deadline {
+    control: Control,
+    /// How often the solver may still ask. It does so after a fixed number of its own steps.
+    polls: Option<usize>,
+}
 
 impl Callbacks for Deadline {
     fn terminate(&mut self) -> bool {
-        self.0.expired()
+        self.polls = self.polls.map(|polls| polls.saturating_sub(1));
+        self.polls == Some(0) || self.control.expired()
     }
 }
 
@@ -28,7 +36,7 @@ impl<'a> Encoding<'a> {
     /// Unless `exclusive`, a model may keep several facts of a block, which is sound if facts can only do harm.
     pub fn new(circuit: &'a Circuit, control: &Control, exclusive: bool) -> Self {
         let mut solver = Solver::new();
-        solver.set_callbacks(Some(Deadline(control.clone())));
+        solver.set_callbacks(Some(Deadline { control: control.clone(), polls: None }));
         let mut encoding = Encoding { circuit, solver, variables: (circuit.facts.len() + circuit.gates.len()) as i32 };
         for block in 0..circuit.blocks() {
             encoding.clause(circuit.options(block).map(variable));
@@ -42,6 +50,15 @@ impl<'a> Encoding<'a> {
             encoding.clause([-some, -variable(literal)]);
         }
         encoding
+    }
+
+    fn deadline(&mut self) -> &mut Deadline {
+        self.solver.get_callbacks().expect("the solver was made with them")
+    }
+
+    /// Limits the work of all later calls together. Like a count of conflicts, this does not depend on time.
+    pub fn allow(&mut self, polls: Option<usize>) {
+        self.deadline().polls = polls;
     }
 
     pub fn clause(&mut self, literals: impl IntoIterator<Item = i32>) {
@@ -87,9 +104,13 @@ impl<'a> Encoding<'a> {
         -self.all_of(&fails)
     }
 
-    /// Whether there is a model with the assumed literals; `None` at the deadline or the limit on conflicts.
+    /// Whether there is a model with the assumed literals; `None` at the deadline or a limit.
     pub fn solve(&mut self, assumed: &[i32], conflicts: Option<i32>) -> Option<bool> {
-        if let Some(conflicts) = conflicts {
+        let deadline = self.deadline();
+        deadline.polls = deadline.polls.map(|polls| polls.saturating_sub(assumed.len() / ASSUMPTIONS_PER_POLL));
+        if deadline.terminate() {
+            return None;
+        } else if let Some(conflicts) = conflicts {
             self.solver.set_limit("conflicts", conflicts).ok()?;
         }
         self.solver.solve_with(assumed.iter().copied())

@@ -34,8 +34,11 @@ pub enum Question {
     Both,
 }
 
+/// The solver's conflicts in a search's first turn.
+const FIRST_TURN: i32 = 2_000;
+
 /// The solver's conflicts in each round. Easy answers go first, so that a deadline finds them decided.
-const ROUNDS: [Option<i32>; 3] = [Some(2_000), Some(50_000), None];
+const ROUNDS: [Option<i32>; 3] = [Some(FIRST_TURN), Some(50_000), None];
 
 /// Components with at most this many repairs are simply tried out.
 const FEW_REPAIRS: u64 = 256;
@@ -43,24 +46,27 @@ const FEW_REPAIRS: u64 = 256;
 /// Each formula's status, as far as the question and the deadline go.
 pub fn decide(lineage: &Lineage, formulas: &[Formula], question: Question, control: &Control) -> Result<Vec<Status>> {
     let mut statuses = from_samples(lineage, formulas);
+    let asks_certain = |status: &Status| question != Question::Possible && status.certain.is_none();
+    let asks_possible = |status: &Status| question != Question::Certain && status.possible.is_none();
+    let is_open = |status: &Status| asks_certain(status) || asks_possible(status);
+    let tally = control.open(statuses.len(), (0..statuses.len()).filter(|&answer| is_open(&statuses[answer])));
     for conflicts in ROUNDS {
         let search = Search { lineage, control, conflicts };
-        let asks_certain = |status: &Status| question != Question::Possible && status.certain.is_none();
-        let asks_possible = |status: &Status| question != Question::Certain && status.possible.is_none();
-        let open =
-            statuses.iter_mut().zip(formulas).filter(|(status, _)| asks_certain(status) || asks_possible(status));
-        let open: Vec<(&mut Status, &Formula)> = open.collect();
+        let open = Vec::from_iter(statuses.iter_mut().enumerate().filter(|(_, status)| is_open(status)));
         control.begin("deciding answers", open.len());
-        open.into_par_iter().for_each(|(status, &formula)| {
+        open.into_par_iter().for_each(|(answer, status)| {
             if control.check().is_err() {
                 return;
             }
-            let witnesses: Vec<Witness> = lineage.witnesses(formula).collect();
+            let witnesses: Vec<Witness> = lineage.witnesses(formulas[answer]).collect();
             if asks_certain(status) {
                 status.certain = search.avoid(&witnesses).exists().map(|avoidable| !avoidable);
             }
             if asks_possible(status) {
                 status.possible = search.reach(&witnesses).exists();
+            }
+            if !is_open(status) {
+                tally.close(answer);
             }
             control.advance();
         });
@@ -114,6 +120,21 @@ impl<'a> Search<'a> {
     /// A search that only the deadline limits.
     pub fn new(lineage: &'a Lineage, control: &'a Control) -> Self {
         Search { lineage, control, conflicts: None }
+    }
+
+    /// The same search, with the effort of one turn. Each turn has four times that of the one before, and a late one
+    /// has no limit. Whoever has many searches gives each its turn before any gets the next.
+    pub fn in_turn(self, turn: u32) -> Self {
+        Search { conflicts: 4i32.checked_pow(turn).and_then(|factor| factor.checked_mul(FIRST_TURN)), ..self }
+    }
+
+    /// The effort, in conflicts of the solver, if it is limited.
+    pub(crate) fn conflicts(&self) -> Option<i32> {
+        self.conflicts
+    }
+
+    pub(crate) fn is_first_turn(&self) -> bool {
+        self.conflicts == Some(FIRST_TURN)
     }
 
     /// A repair in which none of the witnesses holds.

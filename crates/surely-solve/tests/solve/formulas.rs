@@ -31,7 +31,7 @@ pub fn formula(random: &mut Rng, lineage: &mut Lineage, witnesses: usize, depth:
 }
 
 /// The facts that some repair keeps, given a few of them.
-fn completed(lineage: &Lineage, kept: &[Fact], random: &mut Rng) -> impl Fn(Formula) -> bool + use<> {
+pub fn completed(lineage: &Lineage, kept: &[Fact], random: &mut Rng) -> impl Fn(Formula) -> bool + use<> {
     let blocks = &lineage.blocks;
     let mut choices: Vec<Fact> =
         (0..blocks.count() as u32).map(|b| random.choice(blocks.facts(Block(b))).unwrap()).collect();
@@ -130,6 +130,10 @@ fn ranges_agree_with_enumeration() {
         let [low, high] =
             Group::new(Search::new(&lineage, &expired), &terms).range(aggregate, needing.as_deref()).unwrap();
         assert!(values.iter().all(|v| low.value.unwrap().compare(v).is_le() && high.value.unwrap().compare(v).is_ge()));
+        if function == Function::Sum {
+            let negative: i128 = weights.iter().flatten().map(|weight| *weight.min(&0)).sum();
+            assert!(low.value.is_none_or(|low| low.numerator >= constant.total + negative), "case {case}");
+        }
         wide += usize::from(!same(values.first().copied(), values.last().copied()));
         cut_short += usize::from(!low.exact);
     }

@@ -1,6 +1,7 @@
 //! Every method against the definition, on seeded random cases.
 
 mod columns;
+mod dense;
 mod formulas;
 mod instance;
 mod paper;
