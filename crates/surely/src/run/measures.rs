@@ -47,6 +47,12 @@ impl Measure<'_> {
         }
     }
 
+    /// The answer of each of its requests.
+    pub fn asking(&self, answers: &[&[u32]]) -> impl Iterator<Item = u32> {
+        let rows = answers.iter().zip(0..).flat_map(|(rows, answer)| rows.iter().map(move |&row| (row, answer)));
+        rows.filter(|&(row, _)| self.values.unknown(row as usize).is_some()).map(|(_, answer)| answer)
+    }
+
     /// `found` has the range for each of its requests.
     pub fn bounded(
         &self,

@@ -91,7 +91,8 @@ impl Root {
         });
         let columns = Vec::from_iter(columns);
         let requests = Vec::from_iter(columns.iter().flat_map(|column| column.requests(&answers, worlds)));
-        let mut found = worlds.ranges(&requests, explains)?.into_iter();
+        let asking = Vec::from_iter(columns.iter().flat_map(|column| column.asking(&answers)));
+        let mut found = worlds.ranges(&requests, &asking, explains)?.into_iter();
         if has_measures {
             (decided.inexact, decided.wide) = (vec![false; answers.len()], vec![false; answers.len()]);
         }

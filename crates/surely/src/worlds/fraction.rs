@@ -2,10 +2,11 @@
 
 use surely_solve::Formula;
 use surely_solve::range::{Aggregate, Constant, Function, Group};
+use surely_solve::sat::Search;
 use surely_source::Result;
 
 use super::linear::{Fraction, Linear};
-use super::repair::Repair;
+use super::repair::{Extremes, Repair};
 use super::state::Worlds;
 
 /// The most rounds of Dinkelbach's method, which seldom takes five.
@@ -34,6 +35,8 @@ pub(super) struct Problem {
 enum Least {
     At(Repair),
     NoRepair,
+    CutShort,
+    /// The search does not apply.
     Unknown,
 }
 
@@ -46,13 +49,14 @@ struct Searches<'a> {
 }
 
 impl Worlds<'_> {
-    /// No repair at all if none meets the needs. `None` if the search does not apply or does not end.
+    /// No repair at all if none meets the needs.
     pub(super) fn fraction_extremes(
         &self,
+        search: Search,
         Problem { fraction, digits, needs }: &Problem,
-    ) -> Result<Option<Vec<Repair>>> {
+    ) -> Result<Extremes> {
         if digits.is_none() && [&fraction.numerator].into_iter().chain(&fraction.denominator).any(is_lopsided) {
-            return Ok(None);
+            return Ok(Extremes::default());
         }
         let (numerator, denominator) = (fraction.numerator.merged(), fraction.denominator.as_ref().map(Linear::merged));
         let mut formulas =
@@ -62,7 +66,7 @@ impl Worlds<'_> {
         let terms = [&formulas[..], needs].concat();
         let searches = Searches {
             worlds: self,
-            group: Group::new(self.search(), &terms),
+            group: Group::new(search, &terms),
             formulas: &formulas,
             needs: (formulas.len()..terms.len()).collect(),
         };
@@ -75,10 +79,11 @@ impl Worlds<'_> {
             match least {
                 Least::At(repair) => repairs.push(repair),
                 Least::NoRepair => break,
-                Least::Unknown => return Ok(None),
+                Least::CutShort => return Ok(Extremes::CUT_SHORT),
+                Least::Unknown => return Ok(Extremes::default()),
             }
         }
-        Ok(Some(repairs))
+        Ok(Extremes::among(repairs))
     }
 
     fn linear_at(&self, linear: &Linear, repair: &Repair) -> f64 {
@@ -108,7 +113,7 @@ impl Searches<'_> {
         let aggregate = Aggregate { function: Function::Sum, constant: Constant::default(), weights: &weights };
         let end = self.group.least(aggregate, Some(&self.needs[..]).filter(|needs| !needs.is_empty()))?;
         Ok(match (end.exact, end.value) {
-            (false, _) => Least::Unknown,
+            (false, _) => Least::CutShort,
             (true, None) => Least::NoRepair,
             (true, Some(_)) => Least::At(Repair::of(end.kept)),
         })

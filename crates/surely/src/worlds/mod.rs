@@ -4,7 +4,7 @@
 //! What is then asked of an unknown decides how it is treated, by the first of these ways that applies.
 //!
 //! 1. A value that no contested row touches is no unknown at all (`fold`, `compute`, `window`).
-//! 2. A range comes from a search that never lists the values (`extremes`, `fraction`).
+//! 2. A range comes from a search that never lists the values (`searches`, `extremes`, `fraction`).
 //! 3. With few blocks, every local repair is tried (`support`, `evaluate`).
 //! 4. A comparison is settled by bounds (`hull`), or by the few values that its sides can have (`distribution`).
 //! 5. Otherwise it gets a *guess*: a block of its own. That admits more worlds than there are repairs, so whatever
@@ -37,6 +37,7 @@ mod ranking;
 mod reach;
 mod repair;
 mod sampling;
+mod searches;
 mod sequence;
 mod shape;
 mod shares;
@@ -51,8 +52,9 @@ mod winners;
 
 pub(crate) use compute::Guards;
 pub use effort::Effort;
+pub(crate) use extremes::Request;
 pub(crate) use fold::Groups;
-pub(crate) use ranges::{Range, Request};
+pub(crate) use ranges::Range;
 pub(crate) use repair::Repair;
 pub(crate) use sampling::Finding;
 pub(crate) use sequence::Rows;

@@ -7,15 +7,13 @@ use surely_plan::datafusion_error::Translated;
 use surely_solve::Formula;
 use surely_source::Result;
 
+use super::extremes::{Request, Waiting};
 use super::families::{Kind, Ordered};
 use super::hull::outward;
-use super::repair::Repair;
+use super::repair::{Extremes, Repair};
 use super::state::Worlds;
 use super::support::{Guesses, Support};
 use super::values::{Unknown, Values};
-
-/// An unknown, and the formula for the repairs that count.
-pub(crate) type Request = (Unknown, Formula);
 
 /// Requests that are worked on at a time.
 const BATCH: usize = 1 << 14;
@@ -29,6 +27,15 @@ pub(crate) struct Range {
     pub reached: [Option<Box<Repair>>; 2],
 }
 
+/// The ranges of some requests, while they are worked on.
+struct Ranges<'a> {
+    requests: &'a [Request],
+    keeps_repairs: bool,
+    found: Vec<Range>,
+    /// Those that the search has not settled: the steps of trying every repair, the position, and whether it gave bounds.
+    doubtful: Vec<(u64, usize, bool)>,
+}
+
 /// The places of the least and the greatest of some values.
 fn extreme_places(
     values: &ArrayRef,
@@ -40,37 +47,68 @@ fn extreme_places(
 }
 
 impl Worlds<'_> {
-    /// With `keeps_repairs`, the ranges say which repairs reach them.
-    pub fn ranges(&mut self, requests: &[Request], keeps_repairs: bool) -> Result<Vec<Range>> {
+    /// Each request is for one of the `answers`. With `keeps_repairs`, the ranges say which repairs reach them.
+    pub fn ranges(&mut self, requests: &[Request], answers: &[u32], keeps_repairs: bool) -> Result<Vec<Range>> {
         self.control.begin("bounding aggregates", requests.len());
-        let mut all = Vec::with_capacity(requests.len());
-        let mut doubtful = Vec::new();
-        for requests in requests.chunks(BATCH) {
-            let closed = requests.iter().map(|&own| if keeps_repairs { Ok(None) } else { self.closed_form(own) });
-            let closed = closed.collect::<Result<Vec<_>>>()?;
-            let others = Vec::from_iter(requests.iter().zip(&closed).filter(|own| own.1.is_none()).map(|own| *own.0));
-            let mut searched = self.searched(&others)?;
-            for (&(unknown, given), closed) in requests.iter().zip(closed) {
-                if let Some(ends) = closed {
-                    all.push(Range { ends: *ends, is_exact: true, reached: [None, None] });
-                    continue;
+        let answer = |position: usize| answers[position] as usize;
+        let count = answers.iter().max().map_or(0, |&last| last as usize + 1);
+        let open = self.control.open(count, (0..requests.len()).map(answer));
+        let mut all =
+            Ranges { requests, keeps_repairs, found: Vec::with_capacity(requests.len()), doubtful: Vec::new() };
+        let (mut waiting, mut late) = (Waiting::default(), Vec::new());
+        for batch in requests.chunks(BATCH) {
+            let mut positions = Vec::with_capacity(batch.len());
+            for &request in batch {
+                let closed = if keeps_repairs { None } else { self.closed_form(request)? };
+                match closed {
+                    Some(_) => open.close(answer(all.found.len())),
+                    None => positions.push(all.found.len()),
                 }
-                let (mut range, applies) = searched.next().expect("every other request was searched for");
-                if !applies || (range.is_exact && self.is_guessed(&[unknown], &[given])?) {
-                    doubtful.push((self.real_support(&[unknown], &[given])?.steps(), all.len(), applies));
-                } else if !keeps_repairs || !range.is_exact {
-                    range.reached = [None, None];
-                }
-                all.push(range);
+                let ends = closed.map_or([ScalarValue::Null, ScalarValue::Null], |ends| *ends);
+                all.found.push(Range { ends, is_exact: true, reached: [None, None] });
             }
+            let others = Vec::from_iter(positions.iter().map(|&position| requests[position]));
+            let first = self.first_turn(&others, |own| answer(positions[own]), &open, &mut waiting)?;
+            late.extend(positions.iter().zip(&first).filter(|own| own.1.is_none()).map(|own| *own.0));
+            let settled = positions.into_iter().zip(first).filter_map(|(position, own)| Some((position, own?)));
+            self.take_in(settled, &mut all)?;
         }
-        // The cheapest go first, so that the effort is spent on as many as it can be.
-        doubtful.sort_unstable();
-        for (_, position, is_bounded) in doubtful {
+        // What takes a fixed effort goes before the searches that may take any.
+        self.establish_all(&mut all)?;
+        let later = self.later_turns(waiting, &open)?;
+        self.take_in(late.into_iter().zip(later), &mut all)?;
+        self.establish_all(&mut all)?;
+        Ok(all.found)
+    }
+
+    /// Makes ranges of what the search has found for the requests at some positions.
+    fn take_in(&mut self, found: impl Iterator<Item = (usize, Extremes)>, all: &mut Ranges) -> Result<()> {
+        let (mut outcomes, mut candidates) = (Vec::new(), Vec::new());
+        for (position, Extremes { repairs, is_cut_short }) in found {
+            outcomes.push((position, repairs.is_some(), is_cut_short));
+            candidates.push((all.requests[position].0, repairs.unwrap_or_default()));
+        }
+        for (mut range, (position, applies, is_cut_short)) in self.among(candidates)?.into_iter().zip(outcomes) {
+            let (unknown, given) = all.requests[position];
+            range.is_exact = applies && !is_cut_short;
+            if !applies || (range.is_exact && self.is_guessed(&[unknown], &[given])?) {
+                all.doubtful.push((self.real_support(&[unknown], &[given])?.steps(), position, applies));
+            } else if !all.keeps_repairs || !range.is_exact {
+                range.reached = [None, None];
+            }
+            all.found[position] = range;
+        }
+        Ok(())
+    }
+
+    /// The cheapest go first, so that the effort is spent on as many as it can be.
+    fn establish_all(&mut self, all: &mut Ranges) -> Result<()> {
+        all.doubtful.sort_unstable();
+        for (_, position, is_bounded) in all.doubtful.drain(..) {
             self.control.check_cancelled()?;
-            self.establish(requests[position], &mut all[position], is_bounded)?;
+            self.establish(all.requests[position], &mut all.found[position], is_bounded)?;
         }
-        Ok(all)
+        Ok(())
     }
 
     /// The ends of a window function that only the order of a tie moves, where its envelope has them.
@@ -88,17 +126,6 @@ impl Worlds<'_> {
         }
         let value = |end: &Values| ScalarValue::try_from_array(&end.known.values(&[row as u32])?, 0).translated();
         Ok(Some(Box::new([value(&ends[0])?, value(&ends[1])?])))
-    }
-
-    /// What the search finds for each request, and whether it applies at all.
-    fn searched(&mut self, requests: &[Request]) -> Result<impl Iterator<Item = (Range, bool)> + use<>> {
-        let extremes = self.extremes(requests)?;
-        let outcomes = Vec::from_iter(extremes.iter().map(|own| (own.repairs.is_some(), own.is_cut_short)));
-        let candidates =
-            requests.iter().zip(extremes).map(|(request, own)| (request.0, own.repairs.unwrap_or_default()));
-        let ranges = self.among(candidates.collect())?.into_iter().zip(outcomes);
-        Ok(ranges
-            .map(|(range, (applies, is_cut_short))| (Range { is_exact: applies && !is_cut_short, ..range }, applies)))
     }
 
     /// For each unknown, the least and the greatest of its values in some repairs.

@@ -74,3 +74,20 @@ impl Repair {
         all
     }
 }
+
+/// What a search has found of an unknown's least and greatest value.
+#[derive(Default)]
+pub(super) struct Extremes {
+    /// Both values are among those in these repairs. `None` if the search does not apply, or has found nothing.
+    pub repairs: Option<Vec<Repair>>,
+    /// Whether time or effort ran out, so that some of them only carry a bound.
+    pub is_cut_short: bool,
+}
+
+impl Extremes {
+    pub const CUT_SHORT: Extremes = Extremes { repairs: None, is_cut_short: true };
+
+    pub fn among(repairs: Vec<Repair>) -> Extremes {
+        Extremes { repairs: Some(repairs), is_cut_short: false }
+    }
+}

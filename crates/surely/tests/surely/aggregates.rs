@@ -46,6 +46,29 @@ fn at_a_timeout_the_bounds_contain_the_range() {
     assert!(least.parse::<i64>().unwrap() <= 1000 && greatest.parse::<i64>().unwrap() >= 2000, "{result}");
 }
 
+/// The first groups are MAX-CUT on a dense graph. The last one is too dense for elimination, but takes little search.
+#[test]
+fn hard_groups_starve_no_easy_one_and_no_count_is_negative() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let colours: String = (0..150).map(|v| format!(" / {v},0 / {v},1")).collect();
+    let mut edges = String::from("g,a,b");
+    for group in 0..4 {
+        (0..2000).for_each(|_| edges += &format!(" / {group},{},{}", random.u8(..150), random.u8(..150)));
+    }
+    (0..20).for_each(|a| (20..40).for_each(|b| edges += &format!(" / 4,{a},{b}")));
+    let files = Files::of(&[("c", "v", &format!("v,colour{colours}")), ("e", "", &edges)]);
+    let mut options = showing(Show::All);
+    options.timeout = Some(Duration::from_secs(8));
+    let query = "SELECT g, count(*) AS n FROM e, c x, c y WHERE a = x.v AND b = y.v AND x.colour = y.colour GROUP BY g";
+    let result = files.with(query, &options);
+    let rows = Vec::from_iter(result.split(" / ").skip(1));
+    assert_eq!(rows[4], "4,0,400,possible", "{result}");
+    for row in &rows[..4] {
+        let [_, least, "2000", "undecided"] = row.split(',').collect::<Vec<_>>()[..] else { panic!("{result}") };
+        assert!((0..1000).contains(&least.parse::<i64>().unwrap()), "{result}");
+    }
+}
+
 /// Without a range the answers are a set, however many groups give each.
 #[test]
 fn groups_that_look_alike_are_one_answer() {
