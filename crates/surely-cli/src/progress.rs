@@ -13,6 +13,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 struct Work {
     started: Instant,
     bar: Option<ProgressBar>,
+    has_remarked: bool,
 }
 
 static WORK: Mutex<Option<Work>> = Mutex::new(None);
@@ -23,7 +24,7 @@ fn work() -> MutexGuard<'static, Option<Work>> {
 
 /// Notes that work begins.
 pub fn begin() {
-    *work() = Some(Work { started: Instant::now(), bar: None });
+    *work() = Some(Work { started: Instant::now(), bar: None, has_remarked: false });
 }
 
 /// Notes that work is over, and clears its progress before anything is printed.
@@ -37,10 +38,23 @@ pub fn is_running() -> bool {
     work().is_some()
 }
 
+/// Prints something above the bar, unless this work has done so before.
+pub fn remark_once(print: impl FnOnce()) {
+    let mut work = work();
+    let Some(work) = work.as_mut().filter(|work| !work.has_remarked) else { return };
+    work.has_remarked = true;
+    match &work.bar {
+        Some(bar) => bar.suspend(print),
+        None => print(),
+    }
+}
+
 /// Shows how far the work is, once it has run for long enough.
 pub fn draw(stage: String, done: u64, total: u64) {
     let mut work = work();
-    let Some(Work { started, bar }) = work.as_mut().filter(|work| work.started.elapsed() > PATIENCE) else { return };
+    let Some(Work { started, bar, .. }) = work.as_mut().filter(|work| work.started.elapsed() > PATIENCE) else {
+        return;
+    };
     let bar = bar.get_or_insert_with(|| ProgressBar::new(0).with_elapsed(started.elapsed()));
     let template =
         if total > 1 { "{spinner} {elapsed} {msg} [{wide_bar}] {percent}%" } else { "{spinner} {elapsed} {msg}" };

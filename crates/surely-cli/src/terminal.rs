@@ -21,6 +21,10 @@ pub fn printable(text: &str) -> String {
 
 fn say(label: &str, color: &str, message: &str) {
     progress::end();
+    write(label, color, message);
+}
+
+fn write(label: &str, color: &str, message: &str) {
     let label = if has_color(&std::io::stderr()) && !label.is_empty() {
         format!("\x1b[{color}m{label}\x1b[0m")
     } else {
@@ -42,6 +46,11 @@ pub fn warnings(messages: &[String]) {
 
 pub fn note(message: &str) {
     say("", "", message);
+}
+
+/// A note on work that goes on. Each piece of work gets at most one.
+pub fn remark(message: &str) {
+    progress::remark_once(|| write("", "", message));
 }
 
 /// Turns a panic into an error. The library catches those of file decoders itself, and says which file is corrupt.

@@ -12,6 +12,9 @@ use crate::{memory, progress, terminal, unfinished};
 /// How long cancelled work gets to end by itself, which lets it cancel a remote query too.
 const GRACE: Duration = Duration::from_secs(2);
 
+/// How long a search without a timeout runs before it says so.
+const LONG_SEARCH: Duration = Duration::from_secs(10);
+
 static INTERACTIVE: AtomicBool = AtomicBool::new(false);
 
 pub fn start(monitor: Monitor, memory_limit: Option<usize>) {
@@ -38,12 +41,23 @@ pub fn start(monitor: Monitor, memory_limit: Option<usize>) {
         loop {
             std::thread::sleep(Duration::from_millis(if progress::is_running() { 10 } else { 100 }));
             memory::check();
+            if let Some((_, open)) = monitor.search().filter(|search| search.0 >= LONG_SEARCH) {
+                terminal::remark(&still_open(open));
+            }
             if shows_progress && progress::is_running() {
                 let (stage, done, total) = monitor.progress();
                 progress::draw(terminal::printable(&stage), done, total);
             }
         }
     });
+}
+
+fn still_open(answers: u64) -> String {
+    let (seconds, are) = (LONG_SEARCH.as_secs(), if answers == 1 { "answer is" } else { "answers are" });
+    format!(
+        "{answers} {are} still open after {seconds} s of search, which may take very long: \
+         Ctrl-C cancels, and --timeout SECONDS prints what is decided by then"
+    )
 }
 
 /// From now on, Ctrl-C only cancels the running operation.

@@ -45,6 +45,11 @@ impl Monitor {
     pub fn progress(&self) -> (String, u64, u64) {
         self.0.snapshot()
     }
+
+    /// If a search without a timeout is running: for how long it has, and how many answers are still open.
+    pub fn search(&self) -> Option<(Duration, u64)> {
+        self.0.search()
+    }
 }
 
 fn pool(threads: usize) -> Result<ThreadPool> {

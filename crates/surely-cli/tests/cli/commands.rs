@@ -93,6 +93,14 @@ fn ctrl_c_stops_the_solver() {
 }
 
 #[test]
+fn a_long_search_says_what_is_open() {
+    let query = "surely query 'q() :- R(x | z), S(y | z)' -d hard 2>said &";
+    let wait = "for _ in $(seq 600); do [ -s said ] && break; sleep 0.2; done";
+    let script = format!("{HARD}; {query} {wait}; kill $!; cat said");
+    Desk::new().expect(&script, 0, &["1 answer is still open after 10 s", "--timeout SECONDS"]);
+}
+
+#[test]
 fn every_command_has_help_with_examples_and_is_in_the_manual() {
     let desk = Desk::new();
     let (manual, completions) =
