@@ -23,6 +23,7 @@ import race
 import spark
 import star
 import tangles
+import timetable
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER, BINARY = Path(sys.argv[1]).resolve(), sys.argv[2]
@@ -184,6 +185,19 @@ def ties() -> Table:
             yield ["ROW_NUMBER in ties of a thousand", size, taken, f"{taken / times[0]:.1f}"]
 
 
+def ranges() -> Table:
+    """Ranges where every key has about twenty rivals. CP-SAT proves the same ends; only its solving is timed."""
+    yield ["query", "ranges", "CP-SAT", "surely", "ratio", "MB"]
+    path = FOLDER / "timetable.parquet"
+    timetable.write_timetable(path)
+    for name, query in timetable.QUERIES.items():
+        expected, peer = timetable.solve(query.models(path))
+        job = timetable.command(BINARY, path, query.sql())
+        [ours] = seconds(job, runs=3)
+        require(race.rows(OUT) == expected, name)
+        yield [name, len(expected), peer, ours, ours / peer, megabytes(job)]
+
+
 def cautious(program: str, found: list[int]) -> None:
     control = clingo.Control(["0", "--enum-mode=cautious"])
     control.add(program)
@@ -274,7 +288,7 @@ SECTIONS: dict[str, Callable[[], Table]] = {
     **{group: partial(races, group) for group in ("core", "hostile", "aggregate", "negation")},
     **{
         section.__name__: section
-        for section in (scaling, polynomial, joins, ties, rewritings, explaining, reading, small)
+        for section in (scaling, polynomial, joins, ties, ranges, rewritings, explaining, reading, small)
     },
     "clingo": against_clingo,
     "spark": on_spark,
