@@ -124,13 +124,20 @@ pub fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
     nearest.filter(|nearest| distance(nearest) <= 1 + name.len() / 3)
 }
 
-/// Hides the passwords and tokens in any URL that a line quotes.
+/// Hides the passwords, tokens and signatures in any URL that a line quotes.
 fn without_secrets(line: &str) -> String {
     let Some((before, url)) = line.split_once("://") else { return line.into() };
     let mut url = match url.rsplit_once('@').and_then(|(user, host)| Some((user.split_once(':')?.0, host))) {
         Some((user, host)) => format!("{user}:***@{host}"),
         None => url.into(),
     };
+    // A signed URL has its secrets among its parameters, under names that differ from store to store.
+    if let Some((path, parameters)) =
+        url.split_once('?').filter(|_| before.ends_with("http") || before.ends_with("https"))
+    {
+        let end = parameters.find(|c: char| c.is_whitespace() || "\"'".contains(c)).unwrap_or(parameters.len());
+        url = format!("{path}?***{}", &parameters[end..]);
+    }
     for name in ["password=", "token="] {
         if let Some(start) = url.find(name).map(|at| at + name.len()) {
             url.replace_range(
