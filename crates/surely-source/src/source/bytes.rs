@@ -36,6 +36,12 @@ impl From<Vec<u8>> for Content {
     }
 }
 
+impl From<Bytes> for Content {
+    fn from(bytes: Bytes) -> Content {
+        Content { bytes, map: None }
+    }
+}
+
 impl Content {
     /// Reads a file, or standard input for `-`.
     pub fn read(path: &Path, label: &str) -> Result<Content> {
@@ -51,11 +57,16 @@ impl Content {
                 Content { bytes: Bytes::from_owner(Shared(map.clone())), map: Some(map) }
             }
         };
+        content.decompressed(label)
+    }
+
+    /// Undoes the compression that the first bytes announce, if any.
+    pub fn decompressed(self, label: &str) -> Result<Content> {
         let damaged = format!("{label}: the compressed data is truncated or corrupt");
-        match content.bytes[..] {
-            [0x1f, 0x8b, ..] => all_of(flate2::read::MultiGzDecoder::new(&content.bytes[..])).at(damaged),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => zstd::Decoder::new(&content.bytes[..]).and_then(all_of).at(damaged),
-            _ => Ok(content),
+        match self.bytes[..] {
+            [0x1f, 0x8b, ..] => all_of(flate2::read::MultiGzDecoder::new(&self.bytes[..])).at(damaged),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => zstd::Decoder::new(&self.bytes[..]).and_then(all_of).at(damaged),
+            _ => Ok(self),
         }
     }
 

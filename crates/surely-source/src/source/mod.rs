@@ -13,6 +13,7 @@ pub mod notation;
 pub mod piece;
 pub mod reading;
 mod sqlite;
+pub mod storage;
 pub mod table;
 pub mod takes;
 mod text;
