@@ -265,7 +265,7 @@ pub struct Output {
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
 pub struct Setup {
-    /// A file, folder, glob, SQLite or DuckDB file, or postgres:// URL; - for standard input. Repeat a NAME to merge files
+    /// A file, folder, glob, lake table, database, or URL (s3://, postgres://…); - for standard input. Repeat a NAME to merge files
     #[arg(short, long, value_name = "[NAME=]SOURCE", allow_hyphen_values = true)]
     pub data: Vec<String>,
     /// A table's key

@@ -125,7 +125,8 @@ pub fn rewrite(args: &args::RewriteArgs) -> Result<Status> {
 }
 
 pub fn why(args: &args::WhyArgs) -> Result<Status> {
-    let (text, session, path) = (args.text.read(&args.setup)?, args.setup.session()?, args.output.as_deref());
+    let (text, session, path) =
+        (args.text.read(&args.setup)?, args.setup.session_within(args.timeout)?, args.output.as_deref());
     let mut options = surely::WhyOptions::default();
     (options.timeout, options.repair, options.strict_limit) = (args.timeout, args.repair.is_some(), args.strict_limit);
     let explanation = session.why(&text, &Vec::from_iter(args.answer.iter().map(String::as_str)), &options)?;

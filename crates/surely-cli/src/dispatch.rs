@@ -13,7 +13,7 @@ pub fn run(command: Command) -> Result<Status> {
     match command {
         Command::Query(args) => {
             let (text, started) = (args.text.read(&args.setup)?, Instant::now());
-            let session = args.setup.session()?;
+            let session = args.setup.session_within(args.timeout)?;
             let mut options = session.declared_options();
             if args.share || args.min_share.is_some() {
                 (options.share, options.min_share, options.answers) =
@@ -38,7 +38,7 @@ pub fn run(command: Command) -> Result<Status> {
             (options.tables, options.all_columns, options.limit, options.timeout) =
                 (args.tables, args.all_columns, args.limit, args.timeout);
             options.strict_limit = args.strict_limit;
-            commands::conflicts(&args.setup.session()?, options, args.summary, &args.output)
+            commands::conflicts(&args.setup.session_within(args.timeout)?, options, args.summary, &args.output)
         }
         Command::Tables(args) => commands::tables(&args.setup.session()?, &args.tables, &args.output),
         Command::Generate(args) => commands::generate(&args),

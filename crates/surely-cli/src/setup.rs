@@ -43,7 +43,13 @@ impl Setup {
 
     /// The session, watched for Ctrl-C, progress and memory.
     pub fn session(&self) -> Result<Session> {
+        self.session_within(None)
+    }
+
+    /// The same, for a command with a `--timeout`.
+    pub fn session_within(&self, timeout: Option<std::time::Duration>) -> Result<Session> {
         let mut session = Session::new();
+        session.set_listing_timeout(timeout);
         watch::start(session.monitor(), self.memory_limit);
         if let Some(threads) = self.threads {
             session.set_threads(threads.get())?;

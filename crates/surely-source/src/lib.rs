@@ -23,5 +23,6 @@ pub use catalog::{Catalog, Declared, Precedence, QueryDialect, Rank, RankedBy, c
 pub use error::{Context, Error, ErrorKind, Result, counted, nearest};
 pub use source::bytes::read_text;
 pub use source::piece::{Found, Place};
+pub use source::storage::without_file_scheme;
 pub use source::table::{LOCATION_COLUMNS, TextUse};
 pub use source::typed::Memory;

@@ -96,7 +96,7 @@ pub(crate) fn merged(a: &DataType, b: &DataType) -> Option<DataType> {
 /// The type of a value in a folder's name.
 pub(crate) fn of_constant(value: &str) -> DataType {
     match value {
-        "" | "__HIVE_DEFAULT_PARTITION__" => Null,
+        "" | "NULL" | "null" | "__HIVE_DEFAULT_PARTITION__" => Null,
         _ if value.parse::<i64>().is_ok_and(|number| number.to_string() == value) => Int64,
         _ if value.parse::<chrono::NaiveDate>().is_ok_and(|date| date.to_string() == value) => Date32,
         _ => Utf8View,

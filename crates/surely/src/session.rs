@@ -29,6 +29,7 @@ pub struct Session {
     progress: Arc<Progress>,
     /// `None` for the pool that sessions share.
     pool: Option<ThreadPool>,
+    listing_timeout: Option<Duration>,
 }
 
 /// Watches a session's work from another thread.
@@ -69,7 +70,7 @@ impl Session {
         Session::default()
     }
 
-    /// Adds the tables of a file, folder, glob, SQLite or DuckDB file, or `postgres://` URL; `-` is standard input.
+    /// Adds the tables of a file, folder, glob, lake table, database or URL; `-` is standard input.
     /// A table is named after its file. Sources that give the same name are merged, their columns matched by name.
     /// A `surely.toml` in the source's folder is loaded too.
     pub fn add_data(&mut self, source: &str) -> Result<()> {
@@ -81,16 +82,19 @@ impl Session {
         self.add(Some(name), source)
     }
 
+    /// Bounds the time that adding one source may take, which is mostly that of listing a store.
+    #[doc(hidden)]
+    pub fn set_listing_timeout(&mut self, timeout: Option<Duration>) {
+        self.listing_timeout = timeout;
+    }
+
     fn add(&mut self, name: Option<&str>, source: &str) -> Result<()> {
-        let path = Path::new(source);
-        let folder = if path.is_dir() {
-            Some(path)
-        } else {
-            path.parent().filter(|_| source != "-" && !surely_source::remote::is_url(source))
-        };
+        let plain = surely_source::without_file_scheme(source);
+        let (path, is_url) = (Path::new(&*plain), surely_source::remote::is_url(&plain));
+        let folder = if path.is_dir() { Some(path) } else { path.parent().filter(|_| source != "-" && !is_url) };
         let beside = folder.map(|folder| folder.join("surely.toml")).filter(|file| file.is_file() && !self.reads(file));
         beside.map_or(Ok(()), |file| self.load_schema(file))?;
-        let control = self.control(None);
+        let control = self.control(self.listing_timeout);
         threads(&self.pool)?.install(|| self.catalog.add_source(name, source, Precedence::Named, &control))
     }
 
@@ -150,7 +154,7 @@ impl Session {
     /// project folder.
     /// A later file wins over an earlier one, and the other methods of the session win over all files.
     pub fn load_schema(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        let (control, path) = (self.control(None), path.as_ref());
+        let (control, path) = (self.control(self.listing_timeout), path.as_ref());
         threads(&self.pool)?.install(|| self.catalog.load(path, &control))
     }
 
@@ -191,11 +195,11 @@ impl Session {
         self.work(None, |control| Ok(self.open(&[table], control)?[0].key_names()))
     }
 
-    /// Whether a file is one of the sources or schemas, which no output may replace.
+    /// Whether a file is one of the sources or schemas, or lies in a lake table, which no output may replace.
     pub fn reads(&self, path: impl AsRef<Path>) -> bool {
         path.as_ref()
             .canonicalize()
-            .is_ok_and(|path| self.catalog.files().any(|own| own.canonicalize().is_ok_and(|own| own == path)))
+            .is_ok_and(|path| self.catalog.files().any(|own| own.canonicalize().is_ok_and(|own| path.starts_with(own))))
     }
 
     /// The certain answers to an SQL query or a rule.

@@ -19,10 +19,10 @@ use std::sync::{Arc, OnceLock};
 
 use surely_solve::Control;
 
-use crate::source::locate;
-use crate::source::piece::Found;
+use crate::source::piece::{Found, Place};
 use crate::source::reading::Reading;
 use crate::source::table::Table;
+use crate::source::{locate, storage};
 use crate::{Error, Result, names, remote};
 use declaration::Settings;
 pub use declared::Declared;
@@ -71,9 +71,9 @@ impl Catalog {
         precedence: Precedence,
         control: &Control,
     ) -> Result<()> {
-        let mut found = match remote::is_url(location) {
+        let mut found = match remote::is_url(location) && !storage::is_address(location) {
             true => remote::tables(location, control)?,
-            false => locate::tables(location, name.is_some(), self.reading(&|own| Some(own) == name).format)?,
+            false => locate::tables(location, name.is_some(), self.reading(&|own| Some(own) == name).format, control)?,
         };
         let in_folder = name.is_none() && precedence == Precedence::Named && Path::new(location).is_dir();
         if let Some(name) = name {
@@ -146,6 +146,9 @@ impl Catalog {
 
     pub fn unknown(&self, name: &str) -> Error {
         let error = Error::query(format!("unknown table {name}")).suggest(name, self.names());
+        let places = self.entries.iter().flat_map(|entry| &entry.found.pieces).map(|piece| &piece.place);
+        let mut left_out = places.filter_map(|place| if let Place::Warning(text) = place { Some(text) } else { None });
+        let error = left_out.next().into_iter().fold(error, Error::hint);
         if self.entries.is_empty() { error.hint("name the data with --data FILE") } else { error }
     }
 

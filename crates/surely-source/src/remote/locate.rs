@@ -26,7 +26,8 @@ pub fn connect(url: &str, control: &Control) -> Result<Arc<dyn Engine>> {
         _ if !is_url(url) && (Path::new(url).exists() || !url.contains('=')) => {
             Ok(Arc::new(DuckDb::open(url, control)?))
         }
-        _ => Err(Error::usage("a database is a DuckDB file, or a URL that starts with postgres:// or sc://")),
+        _ => Err(Error::usage("a database is a DuckDB file, or a URL that starts with postgres:// or sc://")
+            .hint("files are read from s3://, gs://, az://, https:// and file://")),
     }
 }
 

@@ -1,136 +1,102 @@
 //! From what the user names (a file, folder, glob or URL) to tables and the pieces that they consist of.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
+use surely_solve::Control;
+
 use super::bytes::Content;
-use super::file_name::stem_and_format;
+use super::folder::{self, Contents, Held, Tree};
+use super::lake::Lake;
 use super::piece::{Found, Piece, Place};
 use super::reading::FileFormat;
 use super::sqlite::Sqlite;
+use super::storage::{Address, Kind, without_file_scheme};
 use super::workbook;
-use crate::error::Context;
-use crate::{Error, Result};
+use crate::{Error, Result, remote};
 
-/// The tables at a location on disk. With `whole`, a folder or glob is one table.
-pub fn tables(location: &str, whole: bool, format: Option<FileFormat>) -> Result<Vec<Found>> {
-    let path = Path::new(location);
+/// The tables at a location on disk, in a store or on the web. With `whole`, a folder or glob is one table.
+pub fn tables(location: &str, whole: bool, format: Option<FileFormat>, control: &Control) -> Result<Vec<Found>> {
     if location == "-" {
-        let content = Content::read(path, "standard input")?;
+        let content = Content::read(Path::new(location), "standard input")?;
         return match format.or(content.announced()) {
             Some(FileFormat::Workbook) => workbook(content, "stdin", "standard input"),
             _ => Ok(vec![Found::new("stdin", "standard input", Place::Bytes(content))]),
         };
     }
-    if path.is_dir() {
-        return folder(path, whole);
+    let location = &*without_file_scheme(location);
+    let address = Address::parse(location)?;
+    let is_fragment = matches!(address, Address::Web(_)) && location.contains('#');
+    if !is_fragment && let Some(found) = at(&address, whole, format, control)? {
+        return Ok(found);
     }
-    if path.exists() {
-        return file(path, format);
-    }
-    if let Some((container, member)) = location.rsplit_once('#').filter(|(container, _)| Path::new(container).is_file())
+    if let Some((container, wanted)) = location.rsplit_once('#')
+        && let container = Address::parse(container)?
+        && let Some(found) = at(&container, false, format, control)?
     {
-        let mut found = file(Path::new(container), format)?;
-        let is_in_database = |table: &Found| matches!(table.pieces[0].place, Place::Remote(_));
-        let own_names = Vec::from_iter(found.iter().map(|table| table.name.as_str()));
-        if let Some(position) = crate::names::find(&own_names, member).filter(|&own| is_in_database(&found[own])) {
-            return Ok(vec![found.swap_remove(position)]);
-        }
-        let names: Vec<String> =
-            found.iter().map(|table| table.alias.as_ref().unwrap_or(&table.name).clone()).collect();
-        let position = crate::names::find(&names, member).ok_or_else(|| {
-            Error::data(format!("{container} has no sheet or table {member}"))
-                .suggest(member, names.iter().map(String::as_str))
-        })?;
-        return Ok(vec![Found { name: names[position].clone(), alias: None, ..found.swap_remove(position) }]);
+        return member(found, &container, wanted);
     }
-    if !location.contains(['*', '?', '[']) {
-        return Err(Error::data(format!("{location}: no such file or folder")));
+    if !folder::is_pattern(location) {
+        return Err(Error::data(format!("{address}: no such file or folder")));
     }
-    let mut files: Vec<PathBuf> =
-        glob::glob(location).at(location)?.collect::<std::result::Result<_, _>>().at(location)?;
-    files.retain(|file| file.is_file() && !is_hidden(file));
-    let root: PathBuf = path.iter().take_while(|part| !part.to_string_lossy().contains(['*', '?', '['])).collect();
-    match files.is_empty() {
-        true => Err(Error::data(format!("{location}: no file matches"))),
-        false if whole || files.iter().all(|file| is_part(file, &root)) => Ok(vec![dataset(&root, &files, format)?]),
-        false => {
-            Ok(files.iter().map(|path| file(path, format)).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
-        }
-    }
+    let Contents { held, left_out } = Contents::of_matches(&folder::matching(location, control)?, whole)?;
+    let found = held.iter().map(|held| tables_of(held, format, control)).collect::<Result<Vec<_>>>()?;
+    Ok(found.into_iter().flatten().map(|table| table.with_warning(left_out.clone())).collect())
 }
 
-/// Files that tools leave beside data: checksums, `_SUCCESS`, Excel's locks, and the descriptions of keys.
-fn is_hidden(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    name.starts_with(['.', '_']) || name.starts_with("~$") || name == "datapackage.json"
-}
-
-/// Whether a file is named as Spark, Hive, Arrow or DuckDB name the parts of one table.
-fn is_part(file: &Path, root: &Path) -> bool {
-    let stem = stem_and_format(file).0;
-    let numbered =
-        |prefix: &&str| stem.strip_prefix(prefix).is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
-    let hashed = stem.len() >= 32 && stem.bytes().take(32).all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
-    ["part-", "part_", "part.", "data_", "chunk-", "0"].iter().any(numbered)
-        || ["part0", "0"].contains(&&stem[..])
-        || stem.strip_prefix("part").unwrap_or(&stem).parse::<u32>().is_ok()
-        || hashed
-        || !partition_values(file, root).is_empty()
-}
-
-fn partition_values(file: &Path, root: &Path) -> Vec<(String, String)> {
-    let folders = file.parent().and_then(|parent| parent.strip_prefix(root).ok()).into_iter().flatten();
-    let decoded = |text: &str| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
-    folders
-        .filter_map(|folder| folder.to_str()?.split_once('='))
-        .map(|(name, value)| (decoded(name), decoded(value)))
-        .collect()
-}
-
-/// The data files in a folder and in its `column=value` folders, and its other folders.
-fn listing(root: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
-    let (mut files, mut folders, mut pending) = (Vec::new(), Vec::new(), vec![root.to_path_buf()]);
-    while let Some(folder) = pending.pop() {
-        for entry in folder.read_dir().at(folder.display())? {
-            let entry = entry.at(folder.display())?;
-            let path = entry.path();
-            if is_hidden(&path) {
-                continue;
-            } else if !path.is_dir() {
-                let is_data = stem_and_format(&path).1.is_some() || crate::remote::is_duckdb(&path);
-                files.extend(is_data.then_some(path));
-            } else if entry.file_name().to_string_lossy().contains('=') && !path.is_symlink() {
-                pending.push(path);
-            } else if folder == root {
-                folders.push(path);
-            }
+/// The tables in a file or folder, if there is one.
+fn at(address: &Address, whole: bool, format: Option<FileFormat>, control: &Control) -> Result<Option<Vec<Found>>> {
+    match address.kind(control)? {
+        Kind::Nothing => Ok(None),
+        Kind::Folder => in_folder(address, whole, control).map(Some),
+        Kind::File(address) => {
+            let may_be_share = Lake::of_file(&address).is_none() && Lake::may_own(&address);
+            let around = if may_be_share { Lake::around(&address, control)? } else { None };
+            let warning = around.map(|Lake { address: table, format }| {
+                format!(
+                    "{address} is one file of {format}, and may hold deleted or replaced rows; the table is {table}"
+                )
+            });
+            let found = file(&address, format, control)?.into_iter();
+            Ok(Some(found.map(|table| table.with_warning(warning.clone())).collect()))
         }
     }
-    files.sort();
-    folders.sort();
-    Ok((files, folders))
 }
 
-fn folder(root: &Path, whole: bool) -> Result<Vec<Found>> {
-    let (files, folders) = listing(root)?;
-    if !files.is_empty() && (whole || stem_and_format(root).1.is_some() || files.iter().all(|file| is_part(file, root)))
+/// The sheet or table that is named after a `#`.
+fn member(mut found: Vec<Found>, container: &Address, member: &str) -> Result<Vec<Found>> {
+    let is_in_database = |table: &Found| matches!(table.pieces[0].place, Place::Remote(_));
+    let own_names = Vec::from_iter(found.iter().map(|table| table.name.as_str()));
+    if let Some(position) = crate::names::find(&own_names, member).filter(|&own| is_in_database(&found[own])) {
+        return Ok(vec![found.swap_remove(position)]);
+    }
+    let names: Vec<String> = found.iter().map(|table| table.alias.as_ref().unwrap_or(&table.name).clone()).collect();
+    let position = crate::names::find(&names, member).ok_or_else(|| {
+        Error::data(format!("{container} has no sheet or table {member}"))
+            .suggest(member, names.iter().map(String::as_str))
+    })?;
+    Ok(vec![Found { name: names[position].clone(), alias: None, ..found.swap_remove(position) }])
+}
+
+fn in_folder(root: &Address, whole: bool, control: &Control) -> Result<Vec<Found>> {
+    let tree = Tree::of(root, control)?;
+    if tree.may_belong_to_lake()
+        && let Some(lake) = Lake::around(root, control)?
     {
-        return Ok(vec![dataset(root, &files, None)?]);
+        return Err(lake.reached_into(&root.to_string()));
     }
+    let Contents { held, left_out } = Contents::of_folder(&tree, whole)?;
     let mut found: Vec<Found> = Vec::new();
-    for path in &files {
-        let broken =
-            |error| vec![Found::new(&stem_and_format(path).0, &path.display().to_string(), Place::Broken(error))];
-        found.extend(file(path, None).unwrap_or_else(broken));
+    for held in &held {
+        found.extend(match (held, tables_of(held, None, control)) {
+            (Held::File(file), Err(error)) => {
+                vec![Found::new(&file.stem_and_format().0, &file.to_string(), Place::Broken(error))]
+            }
+            (_, tables) => tables?,
+        });
     }
-    for inner in folders {
-        let files = listing(&inner).map_or(Vec::new(), |listing| listing.0);
-        let is_parquet = |file: &PathBuf| stem_and_format(file).1 == Some(FileFormat::Parquet);
-        if !files.is_empty() && (files.iter().all(is_parquet) || files.iter().all(|file| is_part(file, &inner))) {
-            found.push(dataset(&inner, &files, None)?);
-        }
-    }
+    control.check()?;
+    qualify_twins(&mut found, root);
     // `a.csv` beside `a.parquet` is more often a copy than a second half.
     for i in 1..found.len() {
         if let Some(twin) = found[..i].iter().find(|other| other.name == found[i].name) {
@@ -139,33 +105,66 @@ fn folder(root: &Path, whole: bool) -> Result<Vec<Found>> {
             found[i].pieces[0].place = Place::Broken(error.hint("name the file you mean, or both to merge them"));
         }
     }
-    if found.is_empty() {
-        return Err(Error::data(format!("{}: the folder holds no data file", root.display())));
-    }
-    Ok(found)
+    Ok(found.into_iter().map(|table| table.with_warning(left_out.clone())).collect())
 }
 
-fn dataset(root: &Path, files: &[PathBuf], format: Option<FileFormat>) -> Result<Found> {
-    let mut pieces = Vec::new();
-    for path in files {
-        let parts = file(path, format)?.into_iter().flat_map(|table| table.pieces);
-        pieces.extend(parts.map(|piece| Piece { constants: partition_values(path, root), ..piece }));
+/// Lake tables of one name in several namespaces are called after those too, as in `shop.orders`.
+fn qualify_twins(found: &mut [Found], root: &Address) {
+    let names: Vec<String> = found.iter().map(|table| table.name.clone()).collect();
+    for table in found.iter_mut().filter(|table| names.iter().filter(|&name| *name == table.name).count() > 1) {
+        if let Place::Lake(lake) = &table.pieces[0].place
+            && let Some([.., namespace, _]) = lake.address.below(root).as_deref()
+        {
+            table.name = format!("{}.{}", namespace.trim_end_matches(".db"), table.name);
+        }
     }
-    let root = Path::new(".").join(root);
-    let name = stem_and_format(&root.canonicalize().unwrap_or(root)).0;
-    Ok(Found { name, alias: None, key: Vec::new(), pieces })
 }
 
-fn file(path: &Path, format: Option<FileFormat>) -> Result<Vec<Found>> {
-    let (label, (stem, announced)) = (path.display().to_string(), stem_and_format(path));
-    if crate::remote::is_duckdb(path) || path.extension().is_some_and(|ending| ending == "duckdb") {
-        let control = surely_solve::Control::default();
-        return crate::remote::tables_of(&crate::remote::connect(&label, &control)?, [], &control);
+fn tables_of(held: &Held, format: Option<FileFormat>, control: &Control) -> Result<Vec<Found>> {
+    let name_of = |folder: &Address| folder.resolved().stem_and_format().0;
+    match held {
+        Held::File(address) => file(address, format, control),
+        Held::Lake(lake) => Ok(vec![lake_table(lake)]),
+        Held::Broken(root, error) => {
+            Ok(vec![Found::new(&name_of(root), &root.to_string(), Place::Broken(error.clone()))])
+        }
+        Held::Parts { root, files, left_out } => {
+            let mut pieces = Vec::new();
+            for address in files {
+                let broken = |error| vec![Found::new("", &address.to_string(), Place::Broken(error))];
+                let parts =
+                    file(address, format, control).unwrap_or_else(broken).into_iter().flat_map(|own| own.pieces);
+                pieces.extend(parts.map(|piece| Piece { constants: folder::partition_values(address, root), ..piece }));
+            }
+            control.check()?;
+            Ok(vec![Found { name: name_of(root), alias: None, key: Vec::new(), pieces }.with_warning(left_out.clone())])
+        }
     }
-    let unnamed = || path.is_file().then(|| Content::read(path, &label).ok()?.announced())?;
-    match format.or(announced).or_else(unnamed) {
-        Some(FileFormat::Workbook) => workbook(Content::read(path, &label)?, &stem, &label),
-        Some(FileFormat::Sqlite) => {
+}
+
+fn lake_table(lake: &Lake) -> Found {
+    let label = lake.folder().unwrap_or(lake.address.clone()).to_string();
+    Found::new(&lake.name(), &label, Place::Lake(lake.clone()))
+}
+
+fn file(address: &Address, format: Option<FileFormat>, control: &Control) -> Result<Vec<Found>> {
+    if let Some(lake) = Lake::of_file(address).filter(|_| format.is_none()) {
+        return Ok(vec![lake_table(&lake)]);
+    }
+    let (label, (stem, announced)) = (address.to_string(), address.stem_and_format());
+    let only_on_disk =
+        || Err(Error::data(format!("{label}: a database can only be read from disk; download it first")));
+    if label.ends_with(".duckdb") || address.on_disk().is_some_and(remote::is_duckdb) {
+        return match address.is_distant() {
+            true => only_on_disk(),
+            false => remote::tables_of(&remote::connect(&label, control)?, [], control),
+        };
+    }
+    let unnamed = || address.on_disk()?.is_file().then(|| address.content(control).ok()?.announced())?;
+    match (format.or(announced).or_else(unnamed), address.on_disk()) {
+        (Some(FileFormat::Workbook), _) => workbook(address.content(control)?, &stem, &label),
+        (Some(FileFormat::Sqlite), None) => only_on_disk(),
+        (Some(FileFormat::Sqlite), Some(path)) => {
             let database = Arc::new(Sqlite::open(path, &label)?);
             let table = |(name, key): (String, _)| Found {
                 key,
@@ -173,9 +172,11 @@ fn file(path: &Path, format: Option<FileFormat>) -> Result<Vec<Found>> {
             };
             Ok(database.tables()?.into_iter().map(table).collect())
         }
-        _ if path.is_file() => Ok(vec![Found::new(&stem, &label, Place::File(path.into()))]),
         // A pipe can be read only once.
-        _ => Ok(vec![Found::new(&stem, &label, Place::Bytes(Content::read(path, &label)?))]),
+        (_, Some(path)) if !path.is_file() => {
+            Ok(vec![Found::new(&stem, &label, Place::Bytes(address.content(control)?))])
+        }
+        _ => Ok(vec![Found::new(&stem, &label, Place::File(address.clone()))]),
     }
 }
 

@@ -1,21 +1,21 @@
 //! Which options for reading each format has a use for.
 
-use super::file_name::stem_and_format;
 use super::piece::{Piece, Place};
 use super::reading::{FileFormat, Reading};
 
 /// `option` is named as in `surely.toml`. If only opening the piece could tell, it may well have a use for it.
 pub fn takes(piece: &Piece, option: &str, reading: &Reading) -> bool {
     let format = match &piece.place {
-        Place::File(path) => reading.format.or(stem_and_format(path).1),
+        Place::Warning(_) => return false,
+        Place::File(address) => reading.format.or(address.stem_and_format().1),
         Place::Sheet(..) => Some(FileFormat::Workbook),
         Place::Sqlite(..) => Some(FileFormat::Sqlite),
-        Place::Remote(_) | Place::Typed(_) => Some(FileFormat::Arrow),
+        Place::Remote(_) | Place::Typed(_) | Place::Lake(_) => Some(FileFormat::Arrow),
         _ => reading.format,
     };
     let spells_values = ["null", "decimal", "date_order"].contains(&option);
     match format {
-        _ if option == "format" => !matches!(piece.place, Place::Remote(_) | Place::Typed(_)),
+        _ if option == "format" => !matches!(piece.place, Place::Remote(_) | Place::Typed(_) | Place::Lake(_)),
         _ if option == "null" && !piece.constants.is_empty() => true,
         None | Some(FileFormat::Csv) => true,
         Some(FileFormat::Json) => spells_values || option == "encoding",

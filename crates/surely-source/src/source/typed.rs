@@ -14,6 +14,7 @@ use surely_solve::Control;
 
 use super::bytes::Content;
 use super::meaning::marks;
+use super::storage::{self, Chunks, Missing};
 use crate::error::{Context, guarded};
 use crate::foreign::Foreign;
 use crate::remote::Stored;
@@ -48,6 +49,16 @@ pub trait Typed: Send + Sync {
     /// The same rows with one column decoded as another type, if the format has a way to.
     fn with_type(&self, _column: usize, _data_type: DataType) -> Option<Box<dyn Typed>> {
         None
+    }
+
+    /// What `read` would have to fetch from a store first. Fetching it beforehand is faster, and can be cancelled.
+    fn missing(&self, _partition: usize, _columns: &[usize]) -> Vec<Missing> {
+        Vec::new()
+    }
+
+    /// For each deleted row of its file, in order, the number of rows before it that are left.
+    fn gaps(&self) -> &[usize] {
+        &[]
     }
 
     /// For a table in a database, how that knows it.
@@ -104,7 +115,7 @@ impl Typed for Memory {
 
 #[derive(Clone)]
 pub(super) struct Parquet {
-    content: Content,
+    chunks: Chunks,
     label: String,
     metadata: ArrowReaderMetadata,
     /// The types that are read, with the marks of what they mean.
@@ -112,10 +123,9 @@ pub(super) struct Parquet {
 }
 
 impl Parquet {
-    pub fn open(content: Content, label: &str) -> Result<Parquet> {
+    pub fn open(chunks: Chunks, label: &str) -> Result<Parquet> {
         let place = format!("{label}: not a readable Parquet file");
-        let declared =
-            guarded(label, || ArrowReaderMetadata::load(&content.bytes, ArrowReaderOptions::new()).at(&place))?;
+        let declared = guarded(label, || ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new()).at(&place))?;
         let (groups, leaves) = (declared.metadata().row_groups(), declared.parquet_schema());
         let fields = declared.schema().fields().iter().enumerate().map(|(root, field)| {
             let leaf = (root..leaves.num_columns()).find(|&leaf| leaves.get_column_root_idx(leaf) == root).unwrap_or(0);
@@ -143,7 +153,7 @@ impl Parquet {
         let metadata =
             ArrowReaderMetadata::try_new(declared.metadata().clone(), options).unwrap_or_else(|_| declared.clone());
         let schema = marks::of_parquet(metadata.schema(), declared.schema(), leaves);
-        Ok(Parquet { content, label: label.into(), metadata, schema })
+        Ok(Parquet { chunks, label: label.into(), metadata, schema })
     }
 }
 
@@ -178,15 +188,19 @@ impl Typed for Parquet {
             .collect()
     }
 
+    fn missing(&self, partition: usize, columns: &[usize]) -> Vec<Missing> {
+        self.chunks.missing(self.metadata.metadata().row_group(partition), columns)
+    }
+
     fn read(&self, partition: usize, columns: &[usize], sink: Sink) -> Result<()> {
+        storage::fetch(self.missing(partition, columns), &Control::default())?;
         let group = self.metadata.metadata().row_group(partition);
         let mut sorted = columns.to_vec();
         sorted.sort_unstable();
-        let builder =
-            ParquetRecordBatchReaderBuilder::new_with_metadata(self.content.bytes.clone(), self.metadata.clone())
-                .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), sorted.iter().copied()))
-                .with_row_groups(vec![partition])
-                .with_batch_size(BATCH);
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(self.chunks.clone(), self.metadata.clone())
+            .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), sorted.iter().copied()))
+            .with_row_groups(vec![partition])
+            .with_batch_size(BATCH);
         let place = format!("{}: the file is corrupt", self.label);
         let mut reader = guarded(&self.label, || builder.build().at(&place))?;
         let mut left = group.num_rows();

@@ -137,6 +137,7 @@ pub(crate) fn scan(
         let pieces = split_mut(codes, partitions.iter().map(|partition| partition.rows * room(i)));
         targets.iter_mut().zip(pieces).for_each(|(targets, piece)| targets.push(piece));
     }
+    source.fetch(&partitions, &fields, control)?;
     control.begin(format!("reading {}", table.name), partitions.len());
     let scanned = partitions.par_iter().zip(targets).with_max_len(1).map(|(partition, mut targets)| {
         let mut columns: Vec<Kept> = kept.iter().map(|_| Kept::default()).collect();
@@ -292,6 +293,7 @@ pub(crate) fn fetch(table: &Declared, columns: &[usize], rows: &[u32], control: 
         &sorted
             [sorted.partition_point(|&r| (r as usize) < start)..sorted.partition_point(|&r| (r as usize) < start + len)]
     };
+    source.fetch(partitions.iter().filter(|own| !within(own.start, own.rows).is_empty()), &fields, control)?;
     control.begin(format!("fetching rows of {}", table.name), partitions.len());
     let batches = partitions
         .par_iter()

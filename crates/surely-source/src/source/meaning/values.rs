@@ -10,6 +10,7 @@ use surely_solve::Control;
 use super::marks::{self, BYTES, INT96, INTERVAL, ORDERED, PARAMETERS, UUID};
 use super::periods::periods;
 use crate::column::{cast, joined};
+use crate::source::storage;
 use crate::source::typed::Typed;
 use crate::types::{logical_type, type_name};
 use crate::{Error, Result};
@@ -26,6 +27,8 @@ pub struct Meant {
 pub fn chunks(typed: &dyn Typed, column: usize, control: &Control) -> Result<Vec<ArrayRef>> {
     let data_type = logical_type(typed.schema().field(column).data_type());
     typed.load(&[column], control)?;
+    let partitions = 0..typed.partitions(control)?.len();
+    storage::fetch(partitions.clone().flat_map(|partition| typed.missing(partition, &[column])).collect(), control)?;
     let chunk = |partition: usize| {
         let mut arrays = Vec::new();
         typed.read(partition, &[column], &mut |batch, _| {
@@ -34,7 +37,7 @@ pub fn chunks(typed: &dyn Typed, column: usize, control: &Control) -> Result<Vec
         })?;
         joined(&arrays, &data_type)
     };
-    (0..typed.partitions(control)?.len()).into_par_iter().map(chunk).collect()
+    partitions.into_par_iter().map(chunk).collect()
 }
 
 pub fn meant(typed: &dyn Typed, column: usize, control: &Control) -> Result<Meant> {

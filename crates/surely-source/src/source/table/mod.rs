@@ -9,6 +9,7 @@ mod respelling;
 mod rows;
 mod typing;
 mod why_text;
+mod widening;
 
 pub use opened::{LOCATION_COLUMNS, Table};
 pub use parts::Field;

@@ -10,7 +10,7 @@ use super::parts::{Field, Part, Supply};
 use crate::error::Context;
 use crate::remote::Stored;
 use crate::source::meaning::marks::other_view;
-use crate::source::piece::{Body, Piece};
+use crate::source::piece::{self, Body, Piece, Share};
 use crate::source::reading::Reading;
 use crate::source::typed::Memory;
 use crate::{Error, Result, limits, names};
@@ -38,11 +38,10 @@ pub struct Table {
 impl Table {
     pub fn open(name: &str, pieces: &[Piece], reading: Reading, control: &Control) -> Result<Table> {
         let (mut columns, mut notes, mut parts) = (Vec::<String>::new(), Vec::new(), Vec::new());
-        for piece in pieces {
-            let (body, unit) = piece.open(&reading, control)?;
+        for Share { label, constants, body, unit } in piece::open_all(pieces, &reading, &mut notes, control)? {
             let own: Vec<String> = match &body {
                 Body::Text(text) => {
-                    notes.extend(text.notes().iter().map(|note| format!("{}: {note}", piece.label)));
+                    notes.extend(text.notes().iter().map(|note| format!("{label}: {note}")));
                     let given = reading.names.iter().filter(|_| reading.header == Some(false)).cloned();
                     let names = Vec::from_iter(given.take(text.names().len()));
                     [&names, &text.names()[names.len()..]].concat()
@@ -52,7 +51,7 @@ impl Table {
             if let Body::Typed(typed) = &body {
                 notes.extend(typed.stored().and_then(Stored::note));
             }
-            let constants = piece.constants.iter().filter(|(name, _)| !own.contains(name));
+            let constants = constants.iter().filter(|(name, _)| !own.contains(name));
             let constants = constants.map(|(name, value)| (name, Supply::Constant(value.clone())));
             let mut supplies = vec![Supply::Missing; columns.len()];
             let known = columns.len();
@@ -68,8 +67,8 @@ impl Table {
                     }
                 }
             }
-            limits::COLUMNS.check(columns.len()).at(&piece.label)?;
-            parts.push(Part { label: piece.label.clone(), unit, body, columns: supplies });
+            limits::COLUMNS.check(columns.len()).at(&label)?;
+            parts.push(Part { label, unit, body, columns: supplies });
         }
         for part in &mut parts {
             part.columns.resize(columns.len(), Supply::Missing);
@@ -123,10 +122,15 @@ impl Table {
         use rayon::prelude::*;
         for part in &mut self.parts {
             let Body::Typed(typed) = &part.body else { continue };
-            if typed.stored().is_some() || typed.schema().fields().iter().any(|field| other_view(field).is_some()) {
+            let (schema, all) = (typed.schema(), Vec::from_iter(0..typed.schema().fields().len()));
+            // What comes from a store is kept as it is fetched.
+            let is_distant = || {
+                Ok::<_, Error>((0..typed.partitions(control)?.len()).any(|own| !typed.missing(own, &all).is_empty()))
+            };
+            let has_views = schema.fields().iter().any(|field| other_view(field).is_some());
+            if typed.stored().is_some() || has_views || !typed.gaps().is_empty() || is_distant()? {
                 continue;
             }
-            let (schema, all) = (typed.schema(), Vec::from_iter(0..typed.schema().fields().len()));
             let partitions = (0..typed.partitions(control)?.len()).into_par_iter().map(|partition| {
                 control.check()?;
                 let mut batches = Vec::new();
@@ -136,8 +140,11 @@ impl Table {
                 })?;
                 Ok(batches)
             });
-            let batches = partitions.collect::<Result<Vec<_>>>()?.concat();
-            part.body = Body::Typed(Arc::new(Memory::new(schema, &batches)));
+            // A column that cannot be read matters only to a query that uses it.
+            if let Ok(batches) = partitions.collect::<Result<Vec<_>>>() {
+                part.body = Body::Typed(Arc::new(Memory::new(schema, &batches.concat())));
+            }
+            control.check()?;
         }
         Ok(())
     }

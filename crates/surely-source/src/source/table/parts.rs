@@ -36,4 +36,6 @@ pub struct Field {
     pub has_dictionaries: bool,
     /// For each part, its chunks, unless it is read as it is stored.
     pub(super) chunks: Vec<Vec<ArrayRef>>,
+    /// The parts, in order, that have only NULLs here and perhaps in another type. They are not read.
+    pub(super) without_values: Vec<usize>,
 }

@@ -11,6 +11,7 @@ use super::parts::{Field, Part, Supply};
 use crate::column::{cast, pick};
 use crate::error::Context;
 use crate::source::piece::Body;
+use crate::source::storage;
 use crate::source::text::Extent;
 use crate::source::typed::Sink;
 use crate::{Result, limits};
@@ -24,12 +25,16 @@ pub struct Partition<'a> {
     start_in_part: usize,
     pub rows: usize,
     extent: Option<&'a Extent>,
+    /// For each deleted row of its file, the rows before it that are left.
+    gaps: &'a [usize],
 }
 
 impl Partition<'_> {
     /// The line of one of its rows or, where there are no lines, the row's number in its file.
     fn line(&self, offset: usize) -> usize {
-        self.extent.map_or(self.start_in_part + offset + 1, |extent| extent.line(offset))
+        let row = self.start_in_part + offset;
+        let number = || row + self.gaps.partition_point(|&before| before <= row) + 1;
+        self.extent.map_or_else(number, |extent| extent.line(offset))
     }
 }
 
@@ -71,9 +76,9 @@ impl Table {
                 Body::Text(text) => text.extents(control)?.iter().map(|extent| (extent.rows, Some(extent))).collect(),
                 Body::Typed(typed) => typed.partitions(control)?.into_iter().map(|rows| (rows, None)).collect(),
             };
-            let first = start;
+            let (first, gaps) = (start, if let Body::Typed(typed) = body { typed.gaps() } else { &[] });
             for (number, (rows, extent)) in sizes.into_iter().enumerate().filter(|(_, size)| size.0 > 0) {
-                partitions.push(Partition { part, number, start, start_in_part: start - first, rows, extent });
+                partitions.push(Partition { part, number, start, start_in_part: start - first, rows, extent, gaps });
                 start = start.saturating_add(rows);
                 limits::ROWS.check(start).at(label)?;
             }
@@ -81,14 +86,36 @@ impl Table {
         Ok(partitions)
     }
 
+    /// Fetches side by side what reading some partitions needs from a store.
+    pub fn fetch<'a>(
+        &self,
+        partitions: impl IntoIterator<Item = &'a Partition<'a>>,
+        fields: &[Arc<Field>],
+        control: &Control,
+    ) -> Result<()> {
+        let missing = partitions.into_iter().flat_map(|partition| match &self.parts[partition.part].body {
+            Body::Typed(typed) => {
+                let positions = fields.iter().filter_map(|field| self.position(partition, field));
+                typed.missing(partition.number, &Vec::from_iter(positions))
+            }
+            Body::Text(_) => Vec::new(),
+        });
+        storage::fetch(missing.collect(), control)
+    }
+
+    /// The position of a field in a partition's file, if it is read from there.
+    fn position(&self, partition: &Partition, field: &Field) -> Option<usize> {
+        let Supply::Position(position) = self.parts[partition.part].columns[field.index] else { return None };
+        let is_read =
+            field.chunks[partition.part].is_empty() && field.without_values.binary_search(&partition.part).is_err();
+        is_read.then_some(position)
+    }
+
     /// Passes on the rows of a partition, in arrays that cast to the fields' types without loss.
     pub fn read(&self, partition: &Partition, fields: &[Arc<Field>], sink: Sink) -> Result<()> {
         let part = &self.parts[partition.part];
         let chunks = |field: &Field| field.chunks.get(partition.part).map_or(0, Vec::len);
-        let position = |field: &Arc<Field>| match part.columns[field.index] {
-            Supply::Position(position) if chunks(field) == 0 => Some(position),
-            _ => None,
-        };
+        let position = |field: &Arc<Field>| self.position(partition, field);
         let mut done = 0;
         let mut complete = |stored: Vec<ArrayRef>, rows: usize| {
             let (mut stored, offsets) = (stored.into_iter(), done..done + rows);
@@ -96,8 +123,12 @@ impl Table {
                 |text: &str| Arc::new(StringViewArray::from_iter_values(std::iter::repeat_n(text, rows))) as ArrayRef;
             done += rows;
             let arrays = fields.iter().map(|field| match &part.columns[field.index] {
-                Supply::Position(_) if chunks(field) == 0 => Ok(stored.next().expect("each stored field was read")),
-                Supply::Position(_) => Ok(field.chunks[partition.part][partition.number].slice(offsets.start, rows)),
+                Supply::Position(_) if position(field).is_some() => {
+                    Ok(stored.next().expect("each stored field was read"))
+                }
+                Supply::Position(_) if chunks(field) > 0 => {
+                    Ok(field.chunks[partition.part][partition.number].slice(offsets.start, rows))
+                }
                 Supply::Constant(_) if chunks(field) > 0 => {
                     pick(&cast(&field.chunks[partition.part][0], &field.data_type)?, &vec![0; rows])
                 }

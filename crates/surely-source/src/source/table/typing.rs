@@ -7,10 +7,10 @@ use surely_solve::Control;
 
 use super::opened::Table;
 use super::parts::{Field, Part, Supply};
+use super::widening::{Widened, widened};
 use crate::foreign::Foreign;
 use crate::source::piece::Body;
 use crate::source::text::{self, Request};
-use crate::types::{self, type_name};
 use crate::{Error, Result};
 
 impl Table {
@@ -21,8 +21,15 @@ impl Table {
         let cache = || self.fields.lock().unwrap_or_else(PoisonError::into_inner);
         for &index in columns.iter().filter(|&&column| column >= self.columns.len()) {
             let data_type = if index == self.columns.len() { DataType::Utf8View } else { DataType::Int64 };
-            let field =
-                Field { index, data_type, note: None, foreign: None, has_dictionaries: false, chunks: Vec::new() };
+            let field = Field {
+                index,
+                data_type,
+                note: None,
+                foreign: None,
+                has_dictionaries: false,
+                chunks: Vec::new(),
+                without_values: Vec::new(),
+            };
             cache().insert(slot(&index), Ok(Arc::new(field)));
         }
         let new: Vec<(usize, bool)> = columns.iter().map(slot).filter(|slot| !cache().contains_key(slot)).collect();
@@ -41,10 +48,9 @@ impl Table {
             let files = Vec::from_iter(texts.clone().map(|(part, text)| (text, part.label.as_str())));
             let inferred = text::infer(&files, &Vec::from_iter(requests), &self.reading, control)?;
             for (&(column, is_key), inferred) in new.iter().zip(inferred) {
-                cache().insert(
-                    (column, is_key),
-                    inferred.and_then(|inferred| self.field(column, is_key, inferred, control)).map(Arc::new),
-                );
+                let field = inferred.and_then(|inferred| self.field(column, is_key, inferred, control));
+                control.check()?;
+                cache().insert((column, is_key), field.map(Arc::new));
             }
         }
         Ok(columns.iter().map(|column| cache()[&slot(column)].clone()).collect())
@@ -59,7 +65,7 @@ impl Table {
     /// Finds the type that holds the column's values from every part.
     fn field(&self, index: usize, is_key: bool, inferred: text::Inferred, control: &Control) -> Result<Field> {
         let inferred = self.collated(index, is_key, self.in_notation(index, inferred, control)?)?;
-        let (name, mut data_type, mut note) = (&self.columns[index], inferred.data_type, inferred.note);
+        let (name, mut note, mut types) = (&self.columns[index], inferred.note, vec![DataType::Null; self.parts.len()]);
         let mut inferred_chunks = inferred.chunks.into_iter();
         let (mut chunks, mut has_dictionaries, mut foreign) = (Vec::new(), false, None);
         for (number, part) in self.parts.iter().enumerate() {
@@ -79,19 +85,17 @@ impl Table {
                     self.of_typed(&part.label, (&**typed, position), index, control)?
                 }
                 (Supply::Constant(value), _) => self.of_constant(&part.label, value, index, control)?,
+                (Supply::Position(_), Body::Text(_)) => {
+                    types[number] = inferred.data_type.clone();
+                    continue;
+                }
                 _ => continue,
             };
-            let own = supplied.data_type;
-            (chunks[number], note) = (supplied.chunks, note.or(supplied.note));
-            data_type = types::merged(&data_type, &own).ok_or_else(|| {
-                let (own, other) = (type_name(&own), type_name(&data_type));
-                let error = Error::data(format!(
-                    "{}: the column {name} is {own} here, but {other} in another file of {}",
-                    part.label, self.name
-                ));
-                error.hint(format!("give them one type with --type '{name}=TYPE'"))
-            })?;
+            (types[number], chunks[number], note) = (supplied.data_type, supplied.chunks, note.or(supplied.note));
         }
-        Ok(Field { index, data_type, note, foreign, has_dictionaries, chunks })
+        let Widened { data_type, without_values } = widened(&self.parts, (index, name), types, &chunks, control)?;
+        without_values.iter().for_each(|&part| chunks[part].clear());
+        let data_type = if data_type == DataType::Null { inferred.data_type } else { data_type };
+        Ok(Field { index, data_type, note, foreign, has_dictionaries, chunks, without_values })
     }
 }
