@@ -38,13 +38,15 @@ def with_conflicts(table: pa.Table, key: list[str], rng: np.random.Generator) ->
     return pa.concat_tables([table, pa.table(rivals, schema=table.schema)])
 
 
-def tpch(folder: Path, scale: float, rng: np.random.Generator) -> None:
+def tpch(folder: Path, clean_folder: Path | None, scale: float, rng: np.random.Generator) -> None:
     with tempfile.TemporaryDirectory() as clean:
         generator = Path(sys.executable).with_name("tpchgen-cli")
         subprocess.run([generator, "parquet", "-s", str(scale), "--output-dir", clean], check=True, capture_output=True)
         for name, key in KEYS["tpch"].items():
             table = duckdb.read_parquet(f"{clean}/{name}.parquet").to_arrow_table()
             write(folder / f"{name}.parquet", with_conflicts(table, key, rng))
+            if clean_folder:
+                write(clean_folder / f"{name}.parquet", table)
 
 
 def synthetic(folder: Path, scale: float, rng: np.random.Generator) -> None:
@@ -128,7 +130,7 @@ def as_csv(folder: Path, tables: list[str]) -> None:
 def main(root: Path, scale: float, seed: int, friendly_only: bool = False) -> None:
     duckdb.execute("SET enable_progress_bar = false")
     rng = np.random.default_rng(seed)
-    tpch(root / "tpch", scale, rng)
+    tpch(root / "tpch", None if friendly_only else root / "clean", scale, rng)
     synthetic(root / "synthetic", scale, rng)
     if not friendly_only:
         hostile(root / "hostile", scale, rng)

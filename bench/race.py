@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Race `surely` against DuckDB on the same Parquet files: race.py FOLDER [--surely BINARY] [QUERY...].
 
-A QUERY is a name or a group: core (the default), hostile, aggregate or negation.
+A QUERY is a name or a group: core (the default), hostile, aggregate, negation or nested.
 
 plain   DuckDB runs the query as if there were no conflicts (wrong answers; the cost users are used to).
 dedup   DuckDB first keeps one arbitrary row per key (what users do today; arbitrary answers).
@@ -102,7 +102,8 @@ def data_options(folder: Path, query: dict) -> list[str]:
     options = []
     for table in query["from"]:
         key = ",".join(WORKLOAD["keys"][query["data"]][table])
-        options += ["--data", f"{folder}/{table}.{query.get('format', 'parquet')}", "--key", f"{table}={key}"]
+        options += ["--data", f"{folder}/{table}.{query.get('format', 'parquet')}"]
+        options += [] if query.get("keyless") else ["--key", f"{table}={key}"]
     return options
 
 
@@ -140,7 +141,7 @@ def race(root: Path, query: dict, binary: str | None, runs: int, skip: list[str]
     folder, sql = root / query["data"], sql_of(query)
     contenders: dict[str, Callable[[Path], None]] = {
         "plain": lambda out: run_sql(folder, query, as_is, sql, out),
-        "dedup": lambda out: run_sql(folder, query, one_per_key, sql, out),
+        "dedup": lambda out: run_sql(folder, query, as_is if query.get("keyless") else one_per_key, sql, out),
         "peer": lambda out: (
             run_sql(folder, query, as_is, query["rewriting"], out)
             if "rewriting" in query

@@ -24,6 +24,7 @@ import spark
 import star
 import tangles
 import timetable
+import whole
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER, BINARY = Path(sys.argv[1]).resolve(), sys.argv[2]
@@ -113,11 +114,42 @@ def plot(medians: dict[str, dict[str, float]]) -> None:
     figure.savefig(FOLDER / "performance.svg", metadata={"Date": None, "Creator": None})
 
 
+def tpch() -> Table:
+    """All of TPC-H, with rivals and without."""
+    yield ["query", "exact", "plain", "surely", "ratio", "MB", "no conflicts: plain", "surely", "ratio"]
+    ratios: dict[str, list[float]] = {"tpch": [], "clean": []}
+    for number, sql in whole.texts(FOLDER / "tpch.json").items():
+        query, cells = whole.query_of(sql), list[object]([number])
+        for kind, own in ratios.items():
+            folder = data(1) / kind
+            job = whole.command(BINARY, folder, query)
+            whole.check(BINARY, folder, query, kind == "clean")
+            plain = partial(race.run_sql, folder, query, race.as_is, sql, OUT)
+            theirs, ours = seconds(plain, partial(whole.run, job, OUT), runs=3)
+            own.append(ours / theirs)
+            figures = [theirs, ours, ours / theirs]
+            cells += figures if kind == "clean" else ["yes" if whole.run(job, OUT) else "no", *figures, megabytes(job)]
+        yield cells
+    with_rivals, without = map(statistics.geometric_mean, ratios.values())
+    yield ["**geometric mean**", "", "", "", with_rivals, "", "", "", without]
+
+
+def shares() -> Table:
+    yield ["query", "--answers all", "--share", "ratio"]
+    ratios = []
+    for query in queries("core"):
+        if "plain" not in query.get("skip", []):
+            statuses, counted = seconds([*command(query), "--answers", "all"], [*command(query), "--share"], runs=3)
+            ratios.append(counted / statuses)
+            yield [query["name"], statuses, counted, counted / statuses]
+    yield ["**geometric mean**", "", "", statistics.geometric_mean(ratios)]
+
+
 def scaling() -> Table:
     yield ["query", "0.3: s", "3: s", "growth", "0.3: MB", "3: MB", "growth"]
-    for query in queries("core"):
+    for query in queries("core", "aggregate", "negation", "nested"):
         jobs = [command(query, scale) for scale in (0.3, 3)]
-        (small, large), (lean, fat) = seconds(*jobs), map(megabytes, jobs)
+        (small, large), (lean, fat) = seconds(*jobs, runs=3), map(megabytes, jobs)
         yield [query["name"], small, large, f"{large / small:.1f}", lean, fat, f"{fat / lean:.1f}"]
 
 
@@ -285,10 +317,10 @@ def print_table(rows: Iterable[list[object]]) -> None:
 
 
 SECTIONS: dict[str, Callable[[], Table]] = {
-    **{group: partial(races, group) for group in ("core", "hostile", "aggregate", "negation")},
+    **{group: partial(races, group) for group in ("core", "hostile", "aggregate", "negation", "nested")},
     **{
         section.__name__: section
-        for section in (scaling, polynomial, joins, ties, ranges, rewritings, explaining, reading, small)
+        for section in (tpch, shares, scaling, polynomial, joins, ties, ranges, rewritings, explaining, reading, small)
     },
     "clingo": against_clingo,
     "spark": on_spark,
