@@ -422,7 +422,8 @@ fn threads(text: &str) -> Result<NonZeroUsize, String> {
         .ok_or_else(|| "expected a number from 1 to 1024".into())
 }
 
-fn size(text: &str) -> Result<usize, String> {
+/// The bytes in a size such as `500MB` or `4GiB`.
+pub fn size(text: &str) -> Result<usize, String> {
     let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
     let unit = unit.to_lowercase();
     let base: f64 = if unit.contains('i') { 1024.0 } else { 1000.0 };

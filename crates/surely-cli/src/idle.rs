@@ -30,7 +30,11 @@ pub fn warnings(command: &Command) -> Vec<String> {
         }
         Command::Query(args) => {
             let is_narrowed = args.answers.is_some_and(|show| !matches!(show, Show::All));
-            idle.push((is_narrowed && args.output.format() == Format::Html, "--answers", "on a report, which has them all"));
+            idle.push((
+                is_narrowed && args.output.format() == Format::Html,
+                "--answers",
+                "on a report, which has them all",
+            ));
         }
         Command::Tables(_) => idle.push((setup.dialect.is_some(), "--dialect", "without a query")),
         _ => {}

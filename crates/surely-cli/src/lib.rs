@@ -8,7 +8,7 @@ mod dispatch;
 mod failure;
 mod files;
 mod idle;
-mod memory;
+pub mod memory;
 mod progress;
 mod setup;
 mod shell;
@@ -20,6 +20,7 @@ use std::ffi::OsString;
 
 use clap::Parser;
 
+pub use args::size as parse_size;
 use failure::{Failure, Status};
 
 /// Runs the program on a command line, whose first word is its name, and returns the exit status.

@@ -5,6 +5,7 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::io::Write;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use mimalloc::MiMalloc;
@@ -17,6 +18,7 @@ const LARGE: usize = 1 << 16;
 
 static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 static IN_USE: AtomicUsize = AtomicUsize::new(0);
+static LISTENER: OnceLock<fn(usize)> = OnceLock::new();
 
 struct Limited;
 
@@ -26,12 +28,15 @@ static ALLOCATOR: Limited = Limited;
 impl Limited {
     #[inline]
     fn allocate(size: usize, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
-        if size >= LARGE && IN_USE.fetch_add(size, Relaxed).saturating_add(size) > LIMIT.load(Relaxed) {
-            exceeded();
+        if size >= LARGE {
+            let wanted = IN_USE.fetch_add(size, Relaxed).saturating_add(size);
+            if wanted > LIMIT.load(Relaxed) {
+                report(wanted);
+            }
         }
         let memory = allocate();
         if memory.is_null() {
-            exceeded();
+            report(usize::MAX);
         }
         memory
     }
@@ -67,28 +72,58 @@ unsafe impl GlobalAlloc for Limited {
 
 /// Sets the limit: the one given, or else a little less than what the system has to give.
 pub fn set_limit(given: Option<usize>) {
-    let available = || {
-        reported_size("/proc/meminfo", "MemAvailable:")
-            .map(|free| free + reported_size("/proc/meminfo", "SwapFree:").unwrap_or(0))
-    };
+    LIMIT.store(given.or_else(|| available().map(|bytes| bytes / 20 * 19)).unwrap_or(usize::MAX), Relaxed);
+}
+
+/// For a process that must not exit: sets the limit, and has the allocator tell a listener of each total beyond it.
+/// The first listener stays for good.
+pub fn report_beyond(limit: usize, listener: fn(usize)) {
+    LISTENER.get_or_init(|| listener);
+    LIMIT.store(limit, Relaxed);
+}
+
+/// The bytes in large allocations.
+pub fn in_use() -> usize {
+    IN_USE.load(Relaxed)
+}
+
+/// The bytes that the system has to give, if it says.
+pub fn available() -> Option<usize> {
+    let swap = || reported_size("/proc/meminfo", "SwapFree:").unwrap_or(0);
+    let free = reported_size("/proc/meminfo", "MemAvailable:").map(|free| free + swap());
     let group = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"].into_iter();
-    let group = || group.filter_map(|file| std::fs::read_to_string(file).ok()?.trim().parse::<usize>().ok());
-    LIMIT.store(
-        given.or_else(|| group().chain(available()).min().map(|bytes| bytes / 20 * 19)).unwrap_or(usize::MAX),
-        Relaxed,
-    );
+    let group = group.filter_map(|file| status_file(file)?.trim().parse::<usize>().ok());
+    group.map(|most| most.saturating_sub(resident().unwrap_or(0))).chain(free).min()
+}
+
+/// The bytes that the process holds, if the system says. Mapped files do not count: it can take them back.
+pub fn resident() -> Option<usize> {
+    reported_size("/proc/self/status", "RssAnon:")
+}
+
+/// Only Linux has them.
+fn status_file(file: &str) -> Option<String> {
+    if cfg!(target_os = "linux") { std::fs::read_to_string(file).ok() } else { None }
 }
 
 /// A size in one of Linux's status files, in bytes.
 fn reported_size(file: &str, name: &str) -> Option<usize> {
-    let text = std::fs::read_to_string(file).ok()?;
+    let text = status_file(file)?;
     Some(text.split_once(name)?.1.split_whitespace().next()?.parse::<usize>().ok()? * 1024)
 }
 
-/// Exits if the process holds more than the limit. Mapped files do not count: the system can take them back.
+/// Exits if the process holds more than the limit.
 pub fn check() {
-    if reported_size("/proc/self/status", "RssAnon:").is_some_and(|resident| resident > LIMIT.load(Relaxed)) {
+    if resident().is_some_and(|resident| resident > LIMIT.load(Relaxed)) {
         exceeded();
+    }
+}
+
+#[cold]
+fn report(wanted: usize) {
+    match LISTENER.get() {
+        Some(listener) => listener(wanted),
+        None => exceeded(),
     }
 }
 

@@ -22,6 +22,7 @@ pub use catalog::dbt::manifest;
 pub use catalog::{Catalog, Declared, Precedence, QueryDialect, Rank, RankedBy, check_same_table, decode};
 pub use error::{Context, Error, ErrorKind, Result, counted, nearest};
 pub use source::bytes::read_text;
+pub use source::meaning::marks::of_arrow as marked_arrow;
 pub use source::piece::{Found, Place};
 pub use source::storage::without_file_scheme;
 pub use source::table::{LOCATION_COLUMNS, TextUse};

@@ -202,6 +202,12 @@ impl Session {
             .is_ok_and(|path| self.catalog.files().any(|own| own.canonicalize().is_ok_and(|own| path.starts_with(own))))
     }
 
+    /// The absolute paths of what [`reads`](Self::reads) protects.
+    #[doc(hidden)]
+    pub fn files(&self) -> Vec<std::path::PathBuf> {
+        self.catalog.files().filter_map(|file| std::path::absolute(file).ok()).collect()
+    }
+
     /// The certain answers to an SQL query or a rule.
     pub fn query(&self, query: &str) -> Result<Answers> {
         self.query_with(query, &Options::default())

@@ -12,7 +12,7 @@ mod stored;
 mod table;
 
 pub use dialect::Dialect;
-pub use duckdb::is_duckdb;
+pub use duckdb::{is_duckdb, offer_duckdb};
 pub use engine::Engine;
 pub use locate::{connect, is_url, tables, tables_of};
 pub use stored::Stored;

@@ -10,7 +10,7 @@ mod folder;
 mod json;
 mod lake;
 pub mod locate;
-mod meaning;
+pub(crate) mod meaning;
 pub mod notation;
 pub mod piece;
 pub mod reading;

@@ -77,6 +77,20 @@ impl Rows {
         self.batches.is_empty()
     }
 
+    /// At most `len` rows from `start` on, without a copy.
+    #[doc(hidden)]
+    pub fn slice(&self, start: usize, len: usize) -> Rows {
+        let (mut skip, mut take, mut part) = (start, len, self.clone());
+        part.batches.clear();
+        for batch in &self.batches {
+            let skipped = skip.min(batch.num_rows());
+            let taken = take.min(batch.num_rows() - skipped);
+            part.batches.extend((taken > 0).then(|| batch.slice(skipped, taken)));
+            (skip, take) = (skip - skipped, take - taken);
+        }
+        part
+    }
+
     /// Renders the batches on all cores, a few at a time, and writes them in order.
     pub(super) fn write_batches(
         &self,

@@ -3,7 +3,7 @@
 use std::env;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use adbc_core::options::AdbcVersion;
 use adbc_core::{LOAD_FLAG_SEARCH_ENV, LOAD_FLAG_SEARCH_SYSTEM, LOAD_FLAG_SEARCH_USER};
@@ -36,6 +36,13 @@ print(os.path.join(sys.base_prefix, "python%d%d.dll" % sys.version_info[:2]))
 /// A driver, or why there is none in some place. `None` if nothing is there at all.
 type Attempt = Option<std::result::Result<ManagedDriver, String>>;
 
+static OFFERED: OnceLock<PathBuf> = OnceLock::new();
+
+/// Inside Python: names the extension module of the interpreter's own `duckdb` package, which needs no search.
+pub fn offer_duckdb(module: PathBuf) {
+    OFFERED.get_or_init(|| module);
+}
+
 pub(super) fn driver() -> Result<ManagedDriver> {
     static LOADED: Mutex<Option<ManagedDriver>> = Mutex::new(None);
     let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
@@ -55,6 +62,9 @@ fn search() -> Result<ManagedDriver> {
         let attempt = if is_python { of_python(&named) } else { Some(library(&named)) };
         let attempt = attempt.unwrap_or_else(|| Err(format!("{} has no package duckdb", named.display())));
         return attempt.map_err(|reason| missing(vec![format!("{VARIABLE}: {reason}")]));
+    }
+    if let Some(module) = OFFERED.get() {
+        return library(module).map_err(|reason| missing(vec![reason]));
     }
     let mut reasons = Vec::new();
     for attempt in pythons().iter().map(|python| of_python(python)).chain(std::iter::once_with(of_system)).flatten() {

@@ -4,5 +4,6 @@ mod driver;
 mod engine;
 mod types;
 
+pub use driver::offer_duckdb;
 pub(super) use engine::DuckDb;
 pub use engine::is_duckdb;
