@@ -11,7 +11,8 @@ use std::path::Path;
 
 use modules::Modules;
 
-const CRATES: &[&str] = &["surely-theory", "surely-plan", "surely", "surely-solve", "surely-source", "surely-cli"];
+const CRATES: &[&str] =
+    &["surely-theory", "surely-plan", "surely", "surely-solve", "surely-source", "surely-cli", "surely-python"];
 
 /// Each file's path below `src`, with its text.
 type Sources = BTreeMap<String, String>;
@@ -67,6 +68,8 @@ fn no_crate_has_an_import_circle() {
     for name in CRATES {
         let mut sources = Sources::new();
         read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(name).join("src"), "", &mut sources);
+        // A program is a crate of its own.
+        sources.remove("main.rs");
         found.extend(circles(&sources).iter().map(|circle| format!("{name}: {circle}")));
     }
     assert!(found.is_empty(), "these files import each other:\n{}", found.join("\n"));
