@@ -11,6 +11,8 @@ from conftest import PROGRAM
 
 TEXTS = ["Straße ﬁ", "ΟΔΟΣ ΑΣ. Σ", "\xa0İıa e\u0301 ", "", "\u017f\u212aǅ😀\t", "ÉTÉ", "plain", None]
 IN_BOTH = [
+    "upper(s)",
+    "lower(s)",
     "upper(s) = 'STRASSE FI'",
     "lower(s) IN ('été', 'plain')",
     "upper(s) LIKE '%SS%'",
@@ -24,7 +26,7 @@ IN_BOTH = [
     "k <> 'abc'",
     "(k, s) < (7, 'a')",
 ]
-IN_DUCKDB = ["upper(s)", "lower(s)", "reverse(s)", "1 / (CAST(k AS FLOAT) * -1) > 0"]
+IN_DUCKDB = ["reverse(s)", "1 / (CAST(k AS FLOAT) * -1) > 0"]
 
 
 def rewrite(query, target):
@@ -49,11 +51,6 @@ def test_text_and_numbers(surely, write, value):
         connection.execute("CREATE TABLE t (k, s)")
         connection.executemany("INSERT INTO t VALUES (?, ?)", enumerate(TEXTS))
         assert sorted(connection.execute(rewrite(query, "sqlite").stdout)) == answers
-
-
-def test_sqlite_cannot_give_a_case_mapping(surely, write):
-    write("t.parquet", {"k": [1], "s": ["é"]})
-    assert "SQLite has no function that is known to match upper()" in rewrite("SELECT upper(s) FROM t", "sqlite").stderr
 
 
 @pytest.mark.parametrize("test", ["at = '2024-01-01 00:00:00.000000001'", "at < DATE '9999-12-31'", "at < day"])

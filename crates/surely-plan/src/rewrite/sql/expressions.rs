@@ -350,7 +350,7 @@ impl Printer<'_> {
         Ok(Some(match (name, args.len()) {
             ("lower", 1) if dialect == DuckDb => letters::lower_in_duckdb(&text(0)?),
             ("upper", 1) if dialect == DuckDb => return Ok(letters::upper_in_duckdb(&text(0)?)),
-            ("lower" | "upper", 1) if dialect == Sqlite => return Ok(None),
+            ("lower" | "upper", 1) if dialect == Sqlite => return Ok(letters::spelt_out_in_sqlite(name, &text(0)?)),
             // DuckDB would trim every kind of space, and keep an accent after its letter.
             ("btrim" | "ltrim" | "rtrim", 1) if dialect == DuckDb => {
                 format!("{}({}, ' ')", name.trim_start_matches('b'), text(0)?)

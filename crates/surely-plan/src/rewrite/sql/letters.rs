@@ -57,10 +57,7 @@ pub(super) fn mapped_in_sqlite(name: &str, text: &str, constants: &str) -> Optio
     if name == "lower" && constants.contains(['Σ', 'σ', 'ς']) {
         return None;
     }
-    let mapped = |letter: char| {
-        if name == "lower" { letter.to_lowercase().to_string() } else { letter.to_uppercase().to_string() }
-    };
-    let pairs = CASED.chars().filter(|letter| !letter.is_ascii()).map(|letter| (letter, mapped(letter)));
+    let pairs = CASED.chars().filter(|letter| !letter.is_ascii()).map(|letter| (letter, mapped(name, letter)));
     let matters = |(letter, to): &(char, String)| {
         *to != letter.to_string() && to.chars().chain([*letter]).any(|own| constants.contains(own))
     };
@@ -68,4 +65,33 @@ pub(super) fn mapped_in_sqlite(name: &str, text: &str, constants: &str) -> Optio
     let replaced =
         pairs.iter().fold(text.to_string(), |text, (letter, to)| format!("replace({text}, '{letter}', '{to}')"));
     (pairs.len() <= MOST_REPLACED).then(|| format!("{name}({replaced})"))
+}
+
+/// `lower` or `upper` of any text. Beyond ASCII it goes letter by letter, through a table in which each new letter
+/// takes three places.
+pub(super) fn spelt_out_in_sqlite(name: &str, text: &str) -> Option<String> {
+    let changed = Vec::from_iter(CASED.chars().filter(|&letter| mapped(name, letter) != letter.to_string()));
+    let olds = String::from_iter(&changed);
+    let news = String::from_iter(changed.iter().map(|&letter| format!("{:~<3}", mapped(name, letter))));
+    let letter = "substr(whole_text, letter_at, 1)";
+    let new = format!("rtrim(substr(new_letters, 3 * instr(old_letters, {letter}) - 2, 3), '~')");
+    let has_case = |near: String| format!("instr(old_letters || new_letters, coalesce(nullif(nullif({near}, ''), '~'), ' '))");
+    let passed_over = format!("'''.:\u{b7}\u{387}\u{2018}\u{2019}{}'", String::from_iter('\u{300}'..='\u{344}'));
+    let before = has_case(format!("substr(rtrim(substr(whole_text, 1, letter_at - 1), {passed_over}), -1)"));
+    let after = has_case(format!("substr(ltrim(substr(whole_text, letter_at + 1), {passed_over}), 1, 1)"));
+    let last_sigma = format!("WHEN {letter} = 'Σ' AND {before} AND NOT {after} THEN 'ς' ");
+    let last_sigma = if name == "lower" { &last_sigma[..] } else { "" };
+    let next = format!("CASE {last_sigma}WHEN instr(old_letters, {letter}) THEN {new} ELSE {letter} END");
+    let each = format!(
+        "(WITH RECURSIVE spelt_out(letter_at, so_far, whole_text) AS (SELECT 1, '', {text} UNION ALL \
+         SELECT letter_at + 1, so_far || {next}, whole_text \
+         FROM spelt_out, (SELECT '{olds}' AS old_letters, '{news}' AS new_letters) WHERE letter_at <= length(whole_text)) \
+         SELECT so_far FROM spelt_out WHERE letter_at > length(whole_text))"
+    );
+    let whole = format!("CASE WHEN length({text}) < length(CAST({text} AS BLOB)) THEN {each} ELSE {name}({text}) END");
+    (text.len() <= MOST_REPEATED).then_some(whole)
+}
+
+fn mapped(name: &str, letter: char) -> String {
+    if name == "lower" { letter.to_lowercase().to_string() } else { letter.to_uppercase().to_string() }
 }
