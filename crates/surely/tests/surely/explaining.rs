@@ -33,7 +33,7 @@ fn why_names_a_few_choices() {
     let shop = shop();
     assert_eq!(
         why(&shop, GOLD, &["7"]),
-        "The answer id = 7 is possible, but not certain.\n\n\
+        "The answer id = 7 is possible, but not certain.\nIts share of the repairs is 0.7500.\n\n\
          It disappears if\n  orders id = 7 is the row on line 2 of orders.csv (customer = 3)\n  \
          customers id = 3 is the row on line 3 of customers.csv (tier = '<b>iron</b>')\n\n\
          It appears if\n  orders id = 7 is the row on line 3 of orders.csv (customer = 4)\n"
