@@ -79,3 +79,12 @@ def test_an_export_that_only_calls_itself_xls(surely, write):
     assert surely("query", "SELECT * FROM t", "-d", "t.xls").values == [(1, "bolt")]
     write("t.xls", "<html><table>")
     assert surely("tables", "-d", "t.xls").says("t.xls", "HTML")
+
+
+@pytest.mark.parametrize("writer", [xls, ods, xlsb])
+def test_a_workbook_gives_way_to_its_export(surely, write, writer):
+    write("folder/stock.csv", "id\n5\n")
+    writer(f"folder/stock.{writer.__name__}", ROWS)
+    result = surely("query", "SELECT id FROM stock", "-d", "folder")
+    assert result.values == [(5,)]
+    assert result.says(f"stock.{writer.__name__}", "left out", "stock.csv")

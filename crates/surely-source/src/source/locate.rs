@@ -86,16 +86,29 @@ fn in_folder(root: &Address, whole: bool, control: &Control) -> Result<Vec<Found
         return Err(lake.reached_into(&root.to_string()));
     }
     let Contents { held, left_out } = Contents::of_folder(&tree, whole)?;
-    let mut found: Vec<Found> = Vec::new();
+    let (mut found, mut originals): (Vec<Found>, Vec<Found>) = Default::default();
     for held in &held {
-        found.extend(match (held, tables_of(held, None, control)) {
+        let tables = match (held, tables_of(held, None, control)) {
             (Held::File(file), Err(error)) => {
                 vec![Found::new(&file.stem_and_format().0, &file.to_string(), Place::Broken(error))]
             }
             (_, tables) => tables?,
-        });
+        };
+        let is_original = matches!(held, Held::File(file) if is_often_exported(&file.name()));
+        if is_original { &mut originals } else { &mut found }.extend(tables);
     }
     control.check()?;
+    let exports = found.len();
+    for original in originals {
+        match found[..exports].iter().position(|export| export.name == original.name) {
+            Some(export) => {
+                let (label, name) = (&original.pieces[0].label, &original.name);
+                let warning = format!("{label} is left out, since {} is the table {name}", found[export].pieces[0].label);
+                found[export].warn(warning);
+            }
+            None => found.push(original),
+        }
+    }
     qualify_twins(&mut found, root);
     // `a.csv` beside `a.parquet` is more often a copy than a second half.
     for i in 1..found.len() {
@@ -106,6 +119,11 @@ fn in_folder(root: &Address, whole: bool, control: &Control) -> Result<Vec<Found
         }
     }
     Ok(found.into_iter().map(|table| table.with_warning(left_out.clone())).collect())
+}
+
+/// Whether a file's tables give way to namesakes beside it, which are likely to be its exports.
+fn is_often_exported(name: &str) -> bool {
+    [".xls", ".xlsb", ".ods", ".duckdb"].iter().any(|ending| name.to_lowercase().ends_with(ending))
 }
 
 /// Lake tables of one name in several namespaces are called after those too, as in `shop.orders`.

@@ -59,9 +59,12 @@ impl Found {
     }
 
     pub(super) fn with_warning(mut self, warning: Option<String>) -> Found {
-        let piece = |text| Piece { label: String::new(), constants: Vec::new(), place: Place::Warning(text) };
-        self.pieces.extend(warning.map(piece));
+        warning.into_iter().for_each(|text| self.warn(text));
         self
+    }
+
+    pub(super) fn warn(&mut self, text: String) {
+        self.pieces.push(Piece { label: String::new(), constants: Vec::new(), place: Place::Warning(text) });
     }
 }
 
