@@ -75,7 +75,8 @@ pub(super) fn spelt_out_in_sqlite(name: &str, text: &str) -> Option<String> {
     let news = String::from_iter(changed.iter().map(|&letter| format!("{:~<3}", mapped(name, letter))));
     let letter = "substr(whole_text, letter_at, 1)";
     let new = format!("rtrim(substr(new_letters, 3 * instr(old_letters, {letter}) - 2, 3), '~')");
-    let has_case = |near: String| format!("instr(old_letters || new_letters, coalesce(nullif(nullif({near}, ''), '~'), ' '))");
+    let has_case =
+        |near: String| format!("instr(old_letters || new_letters, coalesce(nullif(nullif({near}, ''), '~'), ' '))");
     let passed_over = format!("'''.:\u{b7}\u{387}\u{2018}\u{2019}{}'", String::from_iter('\u{300}'..='\u{344}'));
     let before = has_case(format!("substr(rtrim(substr(whole_text, 1, letter_at - 1), {passed_over}), -1)"));
     let after = has_case(format!("substr(ltrim(substr(whole_text, letter_at + 1), {passed_over}), 1, 1)"));

@@ -3,6 +3,7 @@
 mod counts;
 mod expressions;
 pub mod first_order;
+mod functions;
 mod letters;
 pub mod ranges;
 mod select;
