@@ -103,7 +103,8 @@ fn in_folder(root: &Address, whole: bool, control: &Control) -> Result<Vec<Found
         match found[..exports].iter().position(|export| export.name == original.name) {
             Some(export) => {
                 let (label, name) = (&original.pieces[0].label, &original.name);
-                let warning = format!("{label} is left out, since {} is the table {name}", found[export].pieces[0].label);
+                let warning =
+                    format!("{label} is left out, since {} is the table {name}", found[export].pieces[0].label);
                 found[export].warn(warning);
             }
             None => found.push(original),

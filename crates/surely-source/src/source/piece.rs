@@ -198,9 +198,7 @@ impl Piece {
             }) {
                 FileFormat::Csv => (Body::Text(Text::Csv(Csv::open(content, label, reading)?)), "line"),
                 FileFormat::Json => (Body::Text(Text::Grid(json::read(content, label, reading, control)?)), "line"),
-                FileFormat::Parquet => {
-                    (Body::Typed(Arc::new(Parquet::open(Chunks::Whole(content.bytes), label)?)), "row")
-                }
+                FileFormat::Parquet => (Body::Typed(Arc::new(Parquet::open(Chunks::Whole(content), label)?)), "row"),
                 FileFormat::Arrow => (Body::Typed(Arc::new(Memory::from_ipc(&content, label)?)), "row"),
                 FileFormat::Workbook | FileFormat::Sqlite => {
                     return Err(Error::data(format!(

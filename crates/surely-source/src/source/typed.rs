@@ -212,6 +212,7 @@ impl Typed for Parquet {
             let column = |column: &usize| batch.column(sorted.partition_point(|other| other < column)).clone();
             sink(columns.iter().map(column).collect(), batch.num_rows())?;
         }
+        self.chunks.release(group, columns);
         if left == 0 { Ok(()) } else { Err(Error::data(format!("{place}: a row group has not the rows it declares"))) }
     }
 }

@@ -53,7 +53,7 @@ impl DataFile {
     ) -> Result<DataFile> {
         let label = address.to_string();
         let chunks = match storage::open(address, Some(FileFormat::Parquet), control)? {
-            Opened::Whole(content) => Chunks::Whole(content.bytes),
+            Opened::Whole(content) => Chunks::Whole(content),
             Opened::Parquet(chunks) => chunks,
         };
         let parquet = Arc::new(Parquet::open(chunks, &label)?);

@@ -30,7 +30,7 @@ pub enum Opened {
 /// The bytes of a Parquet file.
 #[derive(Clone)]
 pub enum Chunks {
-    Whole(Bytes),
+    Whole(Content),
     Distant(Arc<Download>),
 }
 
@@ -142,16 +142,29 @@ impl Download {
 }
 
 impl Chunks {
+    /// Where some top-level columns of a row group lie.
+    fn ranges(&self, group: &RowGroupMetaData, columns: &[usize]) -> impl Iterator<Item = Range<u64>> {
+        let leaves =
+            (0..group.num_columns()).filter(|&leaf| columns.contains(&group.schema_descr().get_column_root_idx(leaf)));
+        leaves.map(|leaf| group.column(leaf)).filter_map(|chunk| {
+            let start = u64::try_from(chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset())).ok()?;
+            Some(start..self.len().min(start + u64::try_from(chunk.compressed_size()).ok()?))
+        })
+    }
+
+    /// Lets the system forget the pages of some columns that have been read.
+    pub fn release(&self, group: &RowGroupMetaData, columns: &[usize]) {
+        let Chunks::Whole(content) = self else { return };
+        let ranges = self.ranges(group, columns).filter(|range| !range.is_empty());
+        if let Some(all) = ranges.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)) {
+            content.release(&content.bytes[all.start as usize..all.end as usize]);
+        }
+    }
+
     /// What is missing of some top-level columns in a row group.
     pub fn missing(&self, group: &RowGroupMetaData, columns: &[usize]) -> Vec<Missing> {
         let Chunks::Distant(download) = self else { return Vec::new() };
-        let leaves =
-            (0..group.num_columns()).filter(|&leaf| columns.contains(&group.schema_descr().get_column_root_idx(leaf)));
-        let ranges = leaves.map(|leaf| group.column(leaf)).filter_map(|chunk| {
-            let start = u64::try_from(chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset())).ok()?;
-            Some(start..download.version.size.min(start + u64::try_from(chunk.compressed_size()).ok()?))
-        });
-        ranges
+        self.ranges(group, columns)
             .filter(|range| !download.holds(range))
             .map(|range| Missing { download: download.clone(), range })
             .collect()
@@ -161,7 +174,7 @@ impl Chunks {
 impl Length for Chunks {
     fn len(&self) -> u64 {
         match self {
-            Chunks::Whole(bytes) => bytes.len() as u64,
+            Chunks::Whole(content) => content.bytes.len() as u64,
             Chunks::Distant(download) => download.version.size,
         }
     }
@@ -172,14 +185,14 @@ impl ChunkReader for Chunks {
 
     fn get_read(&self, start: u64) -> parquet::errors::Result<Self::T> {
         match self {
-            Chunks::Whole(bytes) => bytes.get_read(start),
+            Chunks::Whole(content) => content.bytes.get_read(start),
             Chunks::Distant(download) => Ok(download.held_from(start).reader()),
         }
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> parquet::errors::Result<Bytes> {
         match self {
-            Chunks::Whole(bytes) => bytes.get_bytes(start, length),
+            Chunks::Whole(content) => content.bytes.get_bytes(start, length),
             Chunks::Distant(download) => match download.held_from(start) {
                 held if held.len() >= length => Ok(held.slice(..length)),
                 _ => Err(ParquetError::EOF(format!("the bytes from {start} on lie outside their column"))),
