@@ -104,6 +104,12 @@ impl Bits {
         self.words.iter().enumerate().flat_map(|(w, &word)| members(word).map(move |bit| w * 64 + bit))
     }
 
+    /// The members in a range, ascending.
+    pub fn within(&self, range: std::ops::Range<usize>) -> impl Iterator<Item = usize> + '_ {
+        let words = (range.start / 64..range.end.div_ceil(64)).map(|w| (w, self.words[w]));
+        words.flat_map(|(w, word)| members(word).map(move |bit| w * 64 + bit)).filter(move |i| range.contains(i))
+    }
+
     /// The members as row numbers, ascending.
     pub fn rows(&self) -> Vec<u32> {
         self.map_after(&[], |row| row as u32)

@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 use rayon::prelude::*;
 
-use super::{Bits, Codes, TASK, tabulate};
+use super::{Bits, Codes, STRETCH, TASK, tabulate};
 
 /// How far the numbers may exceed the count of rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,9 +70,6 @@ fn pack((columns, rows): (&[&Codes], usize), bounds: &[u64], product: u64) -> Co
     stretches.for_each(|(stretch, packed)| packing.fill(stretch * STRETCH, packed));
     Codes::new(packed, product as u32 - 1)
 }
-
-/// Rows packed at a time, which stay in the nearest cache.
-const STRETCH: usize = 2048;
 
 /// Columns as the digits of one number, worked out a stretch at a time so that it need not be stored.
 pub(crate) struct Packing<'a> {

@@ -5,6 +5,9 @@ use rayon::prelude::*;
 /// Rows in one parallel task: enough to outweigh the cost of handing it over.
 pub const TASK: usize = 1 << 15;
 
+/// Rows worked out at a time, which stay in the nearest cache.
+pub(super) const STRETCH: usize = 2048;
+
 /// `(0..len).map(value)`, on all cores.
 pub fn tabulate<T: Send>(len: usize, value: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
     if len <= TASK {

@@ -1,0 +1,128 @@
+//! Sums and products of small numbers, worked out a stretch at a time so that they need not be stored.
+
+use std::ops::RangeInclusive;
+
+use super::{Codes, STRETCH};
+
+/// A column of integers. Its bounds show that no step of it overflows.
+#[derive(Clone, Debug)]
+pub struct Arithmetic {
+    step: Step,
+    bounds: RangeInclusive<i64>,
+}
+
+#[derive(Clone, Debug)]
+enum Step {
+    Constant(i64),
+    /// One less than the code in each of some rows.
+    Column {
+        codes: Codes,
+        rows: Codes,
+    },
+    Operation(Operation, Box<[Arithmetic; 2]>),
+}
+
+/// What [`Arithmetic`] does to two columns.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub enum Operation {
+    Add,
+    Subtract,
+    Multiply,
+}
+
+impl Operation {
+    fn checked(self, a: i64, b: i64) -> Option<i64> {
+        match self {
+            Operation::Add => a.checked_add(b),
+            Operation::Subtract => a.checked_sub(b),
+            Operation::Multiply => a.checked_mul(b),
+        }
+    }
+
+    #[inline]
+    fn apply(self, values: &mut [i64], others: impl Iterator<Item = i64>) {
+        let pairs = values.iter_mut().zip(others);
+        match self {
+            Operation::Add => pairs.for_each(|(a, b)| *a += b),
+            Operation::Subtract => pairs.for_each(|(a, b)| *a -= b),
+            Operation::Multiply => pairs.for_each(|(a, b)| *a *= b),
+        }
+    }
+}
+
+fn decoded<'a>(codes: &'a [u32], rows: &'a [u32]) -> impl Iterator<Item = i64> + 'a {
+    rows.iter().map(|&row| i64::from(codes[row as usize]) - 1)
+}
+
+impl Arithmetic {
+    /// The same in every row.
+    pub fn constant(value: i64) -> Arithmetic {
+        Arithmetic { step: Step::Constant(value), bounds: value..=value }
+    }
+
+    /// One less than the code in each of some rows. No code may be zero.
+    pub fn column(codes: Codes, rows: Codes) -> Arithmetic {
+        Arithmetic { bounds: 0..=(codes.bound() as i64 - 2).max(0), step: Step::Column { codes, rows } }
+    }
+
+    /// `None` if the result might not fit.
+    pub fn with(self, operation: Operation, other: Arithmetic) -> Option<Arithmetic> {
+        let (mut low, mut high) = (i64::MAX, i64::MIN);
+        for &a in [self.bounds.start(), self.bounds.end()] {
+            for &b in [other.bounds.start(), other.bounds.end()] {
+                let corner = operation.checked(a, b)?;
+                (low, high) = (low.min(corner), high.max(corner));
+            }
+        }
+        let step = if low == high { Step::Constant(low) } else { Step::Operation(operation, Box::new([self, other])) };
+        Some(Arithmetic { step, bounds: low..=high })
+    }
+
+    /// No value lies outside these.
+    pub fn bounds(&self) -> &RangeInclusive<i64> {
+        &self.bounds
+    }
+
+    /// The value in one row.
+    pub fn at(&self, row: usize) -> i64 {
+        match &self.step {
+            Step::Constant(value) => *value,
+            Step::Column { codes, rows } => i64::from(codes[rows[row] as usize]) - 1,
+            Step::Operation(operation, sides) => {
+                operation.checked(sides[0].at(row), sides[1].at(row)).expect("the bounds have been checked")
+            }
+        }
+    }
+
+    /// Calls `visit` with each stretch's first row and its values.
+    pub fn each(&self, rows: std::ops::Range<usize>, mut visit: impl FnMut(usize, &mut [i64])) {
+        let mut buffer = [0; STRETCH];
+        for start in rows.clone().step_by(STRETCH) {
+            let values = &mut buffer[..STRETCH.min(rows.end - start)];
+            self.fill(start, values);
+            visit(start, values);
+        }
+    }
+
+    fn fill(&self, start: usize, values: &mut [i64]) {
+        match &self.step {
+            Step::Constant(value) => values.fill(*value),
+            Step::Column { codes, rows } => {
+                values.iter_mut().zip(decoded(codes, &rows[start..])).for_each(|(place, value)| *place = value)
+            }
+            Step::Operation(operation, sides) => {
+                sides[0].fill(start, values);
+                match &sides[1].step {
+                    Step::Constant(value) => operation.apply(values, std::iter::repeat(*value)),
+                    Step::Column { codes, rows } => operation.apply(values, decoded(codes, &rows[start..])),
+                    Step::Operation(..) => {
+                        let mut others = vec![0; values.len()];
+                        sides[1].fill(start, &mut others);
+                        operation.apply(values, others.into_iter());
+                    }
+                }
+            }
+        }
+    }
+}
