@@ -5,6 +5,7 @@
 #![allow(missing_docs, reason = "only the items that `surely` re-exports are promised to users")]
 
 pub mod aggregation;
+pub mod arithmetic;
 pub mod bind;
 pub mod classify;
 mod compiled;

@@ -1,18 +1,30 @@
 //! `GROUP BY`: one row for each group, which is there if one of its rows is.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use surely_plan::plan::{Function, Grouping};
+use surely_plan::plan::{Aggregate, Function, Grouping};
 use surely_solve::columns::Codes;
 use surely_source::Result;
 use surely_source::column::{codes_of, distinct_rows};
 
-use super::table::{Table, literals_of};
+use super::table::{Table, Unstored, literals_of};
 use crate::worlds::{Groups, Values, Worlds};
+
+/// The columns of the input that only `COUNT`, `SUM` and `AVG` read.
+pub(crate) fn summed(grouping: &Grouping) -> Vec<usize> {
+    let is_sum = |own: &&Aggregate| !own.distinct && (own.function.adds_up() || own.function == Function::Count);
+    let (sums, others): (Vec<_>, Vec<_>) = grouping.aggregates.iter().partition(is_sum);
+    let mut columns = BTreeSet::from_iter(sums.iter().map(|own| own.arguments[0]));
+    let keys = others.iter().flat_map(|own| &own.order).map(|key| &key.column).chain(&grouping.groups);
+    keys.chain(others.iter().flat_map(|own| &own.arguments)).for_each(|read| _ = columns.remove(read));
+    columns.into_iter().collect()
+}
 
 /// If rows come summed up already, `sizes` says for each aggregate how many values each row stands for.
 pub(crate) fn apply(
     input: Table,
+    unstored: &Unstored,
     grouping: &Grouping,
     sizes: Option<&[Vec<i128>]>,
     worlds: &mut Worlds,
@@ -28,6 +40,9 @@ pub(crate) fn apply(
     for (number, aggregate) in grouping.aggregates.iter().enumerate() {
         let values = match aggregate.function {
             Function::First | Function::Joined(_) => worlds.fold_in_order(aggregate, &input.columns, &groups)?,
+            _ if let Some(values) = unstored.get(&aggregate.arguments[0]) => {
+                worlds.add_up(aggregate, values, &groups)?
+            }
             _ => {
                 let arguments = Vec::from_iter(aggregate.arguments.iter().map(|&own| input.columns[own].clone()));
                 worlds.fold(aggregate, &arguments, &groups, sizes.map(|sizes| &sizes[number][..]))?

@@ -8,7 +8,7 @@ use surely_source::Result;
 
 use super::conjunction::{self, Demand, Inputs};
 use super::parameters::{self, Bindings};
-use super::table::Table;
+use super::table::{Table, Unstored};
 use super::{aggregate, difference, distinct, outer_join, pick, repeat, semi_join, single, union, values, window};
 use crate::stored::load::Loaded;
 use crate::worlds::Worlds;
@@ -19,6 +19,8 @@ struct Evaluation<'a> {
     traces: bool,
     /// The tables that are yet to be read.
     tables: HashMap<NodeId, Table>,
+    /// What the input of an aggregate lacks.
+    unstored: HashMap<NodeId, Unstored>,
     /// By the node of their parameters.
     bindings: HashMap<NodeId, Bindings>,
 }
@@ -34,10 +36,10 @@ pub(crate) fn evaluate(
     let (plan, order) = (&compiled.plan, compiled.plan.below(top));
     let last_readers: HashMap<NodeId, NodeId> =
         order.iter().flat_map(|&node| plan.children(node).into_iter().map(move |child| (child, node))).collect();
-    let mut evaluation = Evaluation { compiled, stored, traces, tables: HashMap::new(), bindings: HashMap::new() };
+    let mut evaluation = Evaluation::new(compiled, stored, traces, HashMap::new());
     for node in order {
         worlds.control.check()?;
-        let table = evaluation.node(node, worlds)?;
+        let table = evaluation.node(node, last_readers.get(&node).copied(), worlds)?;
         evaluation.tables.retain(|read, _| last_readers[read] != node);
         evaluation.tables.insert(node, table);
     }
@@ -53,16 +55,20 @@ pub(crate) fn evaluate_over(
     worlds: &mut Worlds,
 ) -> Result<Table> {
     let tables = compiled.plan.children(node).into_iter().zip(children).collect();
-    Evaluation { compiled, stored: &[], traces, tables, bindings: HashMap::new() }.node(node, worlds)
+    Evaluation::new(compiled, &[], traces, tables).node(node, None, worlds)
 }
 
-impl Evaluation<'_> {
+impl<'a> Evaluation<'a> {
+    fn new(compiled: &'a Compiled, stored: &'a [Loaded], traces: bool, tables: HashMap<NodeId, Table>) -> Self {
+        Evaluation { compiled, stored, traces, tables, unstored: HashMap::new(), bindings: HashMap::new() }
+    }
+
     /// An operator's input, which nothing else reads.
     fn take(&mut self, node: NodeId) -> Table {
         self.tables.remove(&node).expect("a node comes after its children")
     }
 
-    fn node(&mut self, node: NodeId, worlds: &mut Worlds) -> Result<Table> {
+    fn node(&mut self, node: NodeId, reader: Option<NodeId>, worlds: &mut Worlds) -> Result<Table> {
         let (compiled, plan) = (self.compiled, &self.compiled.plan);
         let (children, types, is_counted) = (plan.children(node), &plan[node].types, compiled.counted[node.0]);
         Ok(match &plan[node].operator {
@@ -75,7 +81,14 @@ impl Evaluation<'_> {
                 let ranges_widely = node == plan.root && compiled.has_top_aggregate;
                 let is_counted = is_counted || (self.traces && self.is_picked_from(node));
                 let demand = Demand { types, is_counted, traces: self.traces, ranges_widely };
-                conjunction::apply(&compiled.conjunctions[&node], inputs, demand, worlds)?
+                let summed = match reader.map(|reader| &plan[reader].operator) {
+                    Some(Operator::Aggregate(grouping)) => aggregate::summed(grouping),
+                    _ => Vec::new(),
+                };
+                let (table, unstored) =
+                    conjunction::apply_for_sums(&compiled.conjunctions[&node], inputs, demand, &summed, worlds)?;
+                self.unstored.insert(node, unstored);
+                table
             }
             Operator::Values { columns, rows } => values::apply(columns, *rows),
             Operator::Parameters => {
@@ -116,7 +129,10 @@ impl Evaluation<'_> {
                 let rows = difference::apply(self.take(*left), self.take(*right), worlds)?;
                 if is_counted { distinct::apply(rows, true, worlds)? } else { rows }
             }
-            Operator::Aggregate(grouping) => aggregate::apply(self.take(grouping.input), grouping, None, worlds)?,
+            Operator::Aggregate(grouping) => {
+                let unstored = self.unstored.remove(&grouping.input).unwrap_or_default();
+                aggregate::apply(self.take(grouping.input), &unstored, grouping, None, worlds)?
+            }
             Operator::Window(own) => window::apply(self.take(own.input), own, types, worlds)?,
             Operator::Pick(own) => pick::apply(self.take(own.input), own, types.len(), worlds)?,
             Operator::Repeat(input) => repeat::apply(self.take(*input), worlds)?,

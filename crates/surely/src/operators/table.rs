@@ -1,15 +1,20 @@
 //! A conditional table: columns, and for each row the repairs in which it is there.
 
+use std::collections::HashMap;
+
 use arrow::array::new_empty_array;
 use arrow::datatypes::DataType;
 use surely_plan::plan::Window;
-use surely_solve::columns::{Bits, Codes};
+use surely_solve::columns::{Arithmetic, Bits, Codes};
 use surely_solve::{Formula, Lineage, Literal};
 use surely_source::Result;
 use surely_source::column::{Column, codes_of};
 use surely_source::types::logical_type;
 
 use crate::worlds::{Rows, Values, Worlds};
+
+/// By their positions, columns that are worked out as they are added up, each with its digits after the point.
+pub(crate) type Unstored = HashMap<usize, (Arithmetic, i8)>;
 
 #[derive(Clone)]
 pub(crate) struct Table {

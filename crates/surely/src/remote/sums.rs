@@ -35,7 +35,7 @@ pub(super) fn finish(open: Table, mut sums: Table, grouping: &Grouping, worlds: 
     let aggregates = grouping.aggregates.iter().zip(groups..);
     let aggregates = aggregates.map(|(aggregate, column)| Aggregate { arguments: vec![column], ..aggregate.clone() });
     let grouping = Grouping { groups: (0..groups).collect(), aggregates: aggregates.collect(), ..grouping.clone() };
-    aggregate::apply(rows, &grouping, Some(&sizes), worlds)
+    aggregate::apply(rows, &Default::default(), &grouping, Some(&sizes), worlds)
 }
 
 /// Among open cells, each row counts once. These rows make up for the rest of what the sums in one column stand for.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::DataType;
 use surely_plan::plan::{Aggregate, Function};
 use surely_solve::Formula;
-use surely_solve::columns::{Codes, Lists};
+use surely_solve::columns::{Arithmetic, Codes, Lists};
 use surely_source::Result;
 use surely_source::column::{Column, distinct_rows};
 
@@ -44,10 +44,10 @@ impl Groups {
 
 impl Worlds<'_> {
     fn any_of_each(&mut self, rows: &Grouped) -> Vec<Formula> {
-        let has_clean = rows.groups.take(&rows.groups.firsts_among(rows.clean.iter())).set();
+        let clean = rows.clean_counts();
         let terms = |group: usize| &rows.terms.formulas[rows.open.span(group)];
         (0..rows.open.len())
-            .map(|own| if has_clean.has(own) { Formula::TRUE } else { self.lineage.add_any(terms(own)) })
+            .map(|own| if clean[own] > 0 { Formula::TRUE } else { self.lineage.add_any(terms(own)) })
             .collect()
     }
 
@@ -84,6 +84,12 @@ impl Worlds<'_> {
             Weighted::of_groups(aggregate, values, &groups.rows, sizes)?
         };
         self.weigh(weighted, &aggregate.data_type, exists)
+    }
+
+    /// `COUNT`, `SUM` or `AVG` of integers with some digits after the point.
+    pub fn add_up(&mut self, aggregate: &Aggregate, values: &(Arithmetic, i8), groups: &Groups) -> Result<Values> {
+        let weighted = Weighted::of_arithmetic(aggregate, values, &groups.rows);
+        self.weigh(weighted, &aggregate.data_type, Some(groups.exists.clone()))
     }
 
     /// The same for spans of rows, which may overlap.

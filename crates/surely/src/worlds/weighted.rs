@@ -1,14 +1,14 @@
 //! `COUNT`, `SUM`, `AVG`, `MIN` and `MAX` of settled values: a constant for the clean rows, and a term for each other.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
 use surely_plan::plan::{self, Aggregate};
 use surely_solve::Formula;
-use surely_solve::columns::{Bits, Codes, Lists};
+use surely_solve::columns::{Arithmetic, Bits, Codes, Lists, tabulate};
 use surely_solve::range::{self, Constant, Function, Ratio};
 use surely_source::Result;
 use surely_source::column::{Column, Meaning};
@@ -41,6 +41,7 @@ pub(super) struct Grouped {
     pub clean: Bits,
     pub open: Lists<u32>,
     pub terms: Arc<Terms>,
+    clean_counts: OnceLock<Vec<i128>>,
 }
 
 impl Grouped {
@@ -51,7 +52,36 @@ impl Grouped {
         let spans = (0..count).map(|group| open.span(group)).map(|span| span.start as u32..span.end as u32).collect();
         let terms =
             Arc::new(Terms { formulas: open.items().iter().map(|&row| formulas[row as usize]).collect(), spans });
-        Grouped { groups, clean, open, terms }
+        Grouped { groups, clean, open, terms, clean_counts: OnceLock::new() }
+    }
+
+    /// Each task has a table of all the groups, so there are few tasks where there are many groups.
+    fn tasks(&self) -> impl ParallelIterator<Item = Range<usize>> {
+        let (share, len) = ((8 * self.open.len()).max(1 << 18), self.groups.len());
+        (0..len.div_ceil(share).max(1)).into_par_iter().map(move |task| task * share..len.min((task + 1) * share))
+    }
+
+    /// For each group, the sum over its clean rows. Fewer than 2³² values of 64 bits cannot overflow.
+    fn clean_sums(&self, values: &Arithmetic) -> Vec<i128> {
+        let contested = self.clean.complement();
+        let add_up = |task| {
+            let mut sums = vec![0i128; self.open.len()];
+            values.each(task, |start, values| {
+                contested.within(start..start + values.len()).for_each(|row| values[row - start] = 0);
+                let groups = self.groups[start..].iter();
+                values.iter().zip(groups).for_each(|(&value, &group)| sums[group as usize] += i128::from(value));
+            });
+            sums
+        };
+        let merge = |mut sums: Vec<i128>, more: Vec<i128>| {
+            sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+            sums
+        };
+        self.tasks().map(add_up).reduce_with(merge).expect("there is a task")
+    }
+
+    pub fn clean_counts(&self) -> &[i128] {
+        self.clean_counts.get_or_init(|| self.clean_sums(&Arithmetic::constant(1)))
     }
 }
 
@@ -84,17 +114,24 @@ impl Weighted {
             })?;
             Ok(constants)
         };
-        // Each task has a table of all the groups, so there are few tasks where there are many groups.
-        let (share, len) = ((8 * count).max(1 << 18), rows.groups.len());
-        let tasks = (0..len.div_ceil(share).max(1)).into_par_iter();
-        let mut partial: Vec<Vec<Constant>> =
-            tasks.map(|task| add_up(task * share..len.min((task + 1) * share))).collect::<Result<_>>()?;
+        let mut partial: Vec<Vec<Constant>> = rows.tasks().map(add_up).collect::<Result<_>>()?;
         let mut constants = partial.swap_remove(0);
         for more in partial {
             constants.iter_mut().zip(more).try_for_each(|(constant, more)| constant.merge(function, more))?;
         }
         let weights = rows.open.items().iter().map(|&row| weights.get(row as usize)).collect();
         Ok(Weighted { function, counts, constants, terms: rows.terms.clone(), weights, scale, units: Vec::new() })
+    }
+
+    /// For `COUNT`, `SUM` and `AVG`.
+    pub fn of_arithmetic(aggregate: &Aggregate, (values, digits): &(Arithmetic, i8), rows: &Grouped) -> Weighted {
+        let ((function, counts), sizes) = (functions(aggregate), rows.clean_counts());
+        let totals = if counts { sizes.to_vec() } else { rows.clean_sums(values) };
+        let constants = totals.into_iter().zip(sizes).map(|(total, &count)| Constant { total, count }).collect();
+        let open = rows.open.items();
+        let weights = tabulate(open.len(), |term| Some(if counts { 1 } else { values.at(open[term] as usize).into() }));
+        let scale = Scale::Decimal(if counts { 0 } else { *digits });
+        Weighted { function, counts, constants, terms: rows.terms.clone(), weights, scale, units: Vec::new() }
     }
 
     /// Spans may overlap. Without `formulas`, every row is clean.

@@ -10,4 +10,4 @@ mod keys;
 mod witnesses;
 
 pub(crate) use inputs::Inputs;
-pub(crate) use witnesses::{Demand, Witnesses, apply};
+pub(crate) use witnesses::{Demand, Witnesses, apply, apply_for_sums};

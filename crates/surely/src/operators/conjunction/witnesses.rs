@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 
 use arrow::datatypes::DataType;
 use datafusion_expr::Expr;
+use surely_plan::arithmetic::arithmetic;
 use surely_plan::conjunction::{Conjunction, Output};
 use surely_plan::plan::{Ref, occurrences};
-use surely_plan::program::Program;
-use surely_solve::columns::{Bits, Codes};
+use surely_plan::program::{Program, type_of};
+use surely_solve::columns::{Arithmetic, Bits, Codes};
 use surely_solve::join::{Condition, join_all};
 use surely_solve::{Label, Relation, Stop};
 use surely_source::Result;
-use surely_source::column::{Column, Meaning};
+use surely_source::column::{Coded, Column, Meaning, scale};
 use surely_source::types::logical_type;
 use surely_theory::Var;
 
@@ -19,7 +20,7 @@ use super::atoms::Atoms;
 use super::deferred::{Joined, as_the_rows_are, early};
 use super::inputs::{Input, Inputs, TRUE};
 use super::keys::keys;
-use crate::operators::table::Table;
+use crate::operators::table::{Table, Unstored};
 use crate::worlds::Worlds;
 
 /// What is asked of a conjunction's table.
@@ -35,9 +36,20 @@ pub(crate) struct Demand<'a> {
 }
 
 pub(crate) fn apply(planned: &Conjunction, inputs: Inputs, demand: Demand, worlds: &mut Worlds) -> Result<Table> {
+    Ok(apply_for_sums(planned, inputs, demand, &[], worlds)?.0)
+}
+
+/// The columns `summed` will only be added up. Those that are [`Unstored`] have only NULLs in the table.
+pub(crate) fn apply_for_sums(
+    planned: &Conjunction,
+    inputs: Inputs,
+    demand: Demand,
+    summed: &[usize],
+    worlds: &mut Worlds,
+) -> Result<(Table, Unstored)> {
     let (conjunction, types) = (&as_the_rows_are(planned, inputs), demand.types);
     if let Some(table) = projection(conjunction, inputs, types)? {
-        return Ok(table);
+        return Ok((table, Unstored::new()));
     }
     let (early, masks) = early(conjunction, inputs, worlds)?;
     let mut witnesses =
@@ -50,12 +62,18 @@ pub(crate) fn apply(planned: &Conjunction, inputs: Inputs, demand: Demand, world
         rows.filter(&early, worlds)?;
         (witnesses.relation, literals) = (rows.relation.clone(), vec![rows.literals(worlds)]);
     }
-    let columns = conjunction.outputs.iter().zip(types).map(|(output, data_type)| match (output, &joined) {
+    // Open cells may yet be listed, which would renumber the rows.
+    let summed = summed.iter().filter(|_| joined.is_none());
+    let unstored: Unstored =
+        summed.filter_map(|&own| Some((own, witnesses.arithmetic(&conjunction.outputs[own], &types[own])?))).collect();
+    let len = witnesses.relation.len();
+    let columns = conjunction.outputs.iter().enumerate().map(|(column, output)| match (output, &joined) {
+        _ if unstored.contains_key(&column) => Ok(Meaning::Number(DataType::Null).with(Codes::zeros(len)).into()),
         (Output::Late(expr), Some(rows)) if !inputs.is_plain(expr) => rows.compute(expr, !demand.ranges_widely, worlds),
-        _ => Ok(witnesses.column(output, data_type)?.into()),
+        _ => Ok(witnesses.column(output, &types[column])?.into()),
     });
     let origins = if demand.traces { witnesses.origins() } else { Vec::new() };
-    Ok(Table { len: witnesses.relation.len(), columns: columns.collect::<Result<_>>()?, literals, origins })
+    Ok((Table { len, columns: columns.collect::<Result<_>>()?, literals, origins }, unstored))
 }
 
 /// The result, if it is only some columns of a derived table. They are not copied.
@@ -121,6 +139,20 @@ impl<'a> Witnesses<'a> {
             Output::Late(expr) => self.inputs.evaluate(expr, self.relation.len(), rows)?,
         };
         column.cast(&logical_type(data_type))
+    }
+
+    /// The same, if it is exact arithmetic on small numbers that are never NULL.
+    fn arithmetic(&self, output: &Output, data_type: &DataType) -> Option<(Arithmetic, i8)> {
+        let Output::Late(expr) = output else { return None };
+        let column = |own: Ref| match self.inputs.column(own) {
+            Column::Coded(Coded { codes, meaning: Meaning::Number(data_type) }) if !codes.has_zero() => {
+                let rows = self.relation[Label::Row(self.conjunction.place(own.occurrence))].clone();
+                Some((Arithmetic::column(codes.clone(), rows), scale(data_type)))
+            }
+            _ => None,
+        };
+        arithmetic(expr, self.inputs.plan, &column)
+            .filter(|_| type_of(expr, self.inputs.plan).is_ok_and(|own| logical_type(&own) == logical_type(data_type)))
     }
 
     fn origins(&self) -> Vec<(usize, Codes)> {
