@@ -58,6 +58,13 @@ impl Binder<'_> {
 
     fn factor(&mut self, factor: &TableFactor, outer: &Scope, beside: &Scope) -> Result<Relation> {
         let (relation, alias) = match factor {
+            // The survey has refused every other function.
+            TableFactor::Table { args: Some(arguments), alias, with_ordinality, .. } => {
+                let bound = self.series(&arguments.args, alias.as_ref(), *with_ordinality, beside)?;
+                let (mut relation, table) = (self.use_of(&bound), self.folding.fold("generate_series"));
+                relation.columns.iter_mut().for_each(|column| column.table = vec![table.clone()]);
+                (relation, alias)
+            }
             TableFactor::Table { name, alias, .. } => (self.table(name)?, alias),
             TableFactor::Derived { lateral, subquery, alias, .. } => {
                 let bound = self.query(subquery, if *lateral { beside } else { outer })?;

@@ -26,6 +26,7 @@ mod rule;
 mod scope;
 mod select;
 mod select_list;
+mod series;
 mod set_operation;
 mod sql;
 mod subquery;

@@ -22,6 +22,10 @@ pub(super) fn parts(name: &ObjectName) -> Vec<String> {
     name.0.iter().filter_map(|part| Some(part.as_ident()?.value.clone())).collect()
 }
 
+pub(super) fn is_series(name: &ObjectName) -> bool {
+    name.to_string().eq_ignore_ascii_case("generate_series")
+}
+
 impl Survey {
     pub fn of(query: &Query) -> Result<Survey> {
         let mut survey = Survey::default();
@@ -70,6 +74,7 @@ impl Visitor for Survey {
 
     fn pre_visit_table_factor(&mut self, factor: &TableFactor) -> ControlFlow<Error> {
         match factor {
+            TableFactor::Table { name, args: Some(_), .. } if is_series(name) => {}
             TableFactor::Table { name, alias, args, sample, version, partitions, .. } => {
                 refuse_if(args.is_some(), &format!("the table function {name}()"), "name files with --data")?;
                 refuse_if(sample.is_some(), "TABLESAMPLE", "filter the rows with WHERE")?;
