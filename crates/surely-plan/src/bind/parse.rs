@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use datafusion_sql::sqlparser::ast::{Expr, FunctionArguments, Ident, Query, Statement, visit_expressions_mut};
+use datafusion_sql::sqlparser::ast::{
+    BinaryOperator, Expr, FunctionArguments, Ident, Query, Statement, visit_expressions_mut,
+};
 use datafusion_sql::sqlparser::dialect::{
     Dialect, DuckDbDialect, GenericDialect, PostgreSqlDialect, SQLiteDialect, SnowflakeDialect,
 };
@@ -62,7 +64,7 @@ pub(super) fn parse(text: &str, dialect: QueryDialect) -> Result<Query> {
     })?;
     match <[Statement; 1]>::try_from(statements) {
         Ok([Statement::Query(query)]) if dialect == QueryDialect::Sqlite => Ok(with_scalar_extremes(*query)),
-        Ok([Statement::Query(query)]) => Ok(*query),
+        Ok([Statement::Query(query)]) => Ok(with_lists_for_arrays(*query)),
         Ok([other]) => {
             let verb = other.to_string().split(' ').next().unwrap_or_default().to_string();
             Err(Error::refused(verb, "sources are only ever read, so give a SELECT"))
@@ -102,6 +104,25 @@ fn with_scalar_extremes(mut query: Query) -> Query {
             call.name = vec![Ident::new(["least", "greatest"][place])].into();
         }
         ControlFlow::<()>::Continue(())
+    });
+    query
+}
+
+/// `= ANY (ARRAY[…])` is `IN (…)`, and `<> ALL` is `NOT IN`.
+fn with_lists_for_arrays(mut query: Query) -> Query {
+    let _ = visit_expressions_mut(&mut query, |expr| {
+        let (left, right, negated) = match &*expr {
+            Expr::AnyOp { left, compare_op: BinaryOperator::Eq, right, .. } => (left, right, false),
+            Expr::AllOp { left, compare_op: BinaryOperator::NotEq, right } => (left, right, true),
+            _ => return ControlFlow::<()>::Continue(()),
+        };
+        if let Expr::Array(array) = &**right
+            && array.elem.iter().all(|item| !matches!(item, Expr::Subquery(_)))
+            && !array.elem.is_empty()
+        {
+            *expr = Expr::InList { expr: left.clone(), list: array.elem.clone(), negated };
+        }
+        ControlFlow::Continue(())
     });
     query
 }

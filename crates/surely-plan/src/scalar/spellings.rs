@@ -1,8 +1,8 @@
 //! Brings an expression's syntax to what DataFusion's planner knows, or refuses it in the user's words.
 
 use datafusion_sql::sqlparser::ast::{
-    self, BinaryOperator, CharacterLength, DataType, ExactNumberInfo, Expr, FunctionArg, FunctionArgExpr,
-    FunctionArguments, Ident, UnaryOperator, Value,
+    self, AccessExpr, BinaryOperator, CharacterLength, DataType, ExactNumberInfo, Expr, FunctionArg, FunctionArgExpr,
+    FunctionArguments, Ident, Subscript, UnaryOperator, Value,
 };
 use surely_source::QueryDialect::{self, DuckDb, Postgres, Snowflake, Sqlite, Surely};
 use surely_source::{Error, Result, numbers};
@@ -13,6 +13,9 @@ const FLATTEN: &str = "lists, maps and JSON can only be selected and compared wh
 
 /// Looks at one node, before the names in it are resolved.
 pub fn standardize(expr: &mut Expr, dialect: QueryDialect) -> Result<()> {
+    if let Some(own) = as_call(expr, dialect) {
+        *expr = own;
+    }
     check(expr, dialect)?;
     match expr {
         Expr::Function(call) => quote_part(call, dialect),
@@ -55,6 +58,34 @@ pub fn standardize(expr: &mut Expr, dialect: QueryDialect) -> Result<()> {
         _ => {}
     }
     Ok(())
+}
+
+/// The call for a construct that would be refused as it is written.
+fn as_call(expr: &Expr, dialect: QueryDialect) -> Option<Expr> {
+    match (expr, dialect) {
+        (Expr::AtTimeZone { timestamp, time_zone }, DuckDb | Postgres) => {
+            Some(call("timezone", [(**time_zone).clone(), (**timestamp).clone()]))
+        }
+        // One item of a split text needs no list.
+        (Expr::CompoundFieldAccess { root, access_chain }, DuckDb) => {
+            let (Expr::Function(split), [AccessExpr::Subscript(Subscript::Index { index })]) =
+                (&**root, &access_chain[..])
+            else {
+                return None;
+            };
+            let (name, FunctionArguments::List(list)) = (split.name.to_string().to_lowercase(), &split.args) else {
+                return None;
+            };
+            let values = list.args.iter().map(|argument| match argument {
+                FunctionArg::Unnamed(FunctionArgExpr::Expr(value)) => Some(value.clone()),
+                _ => None,
+            });
+            let values: Vec<Expr> = values.collect::<Option<_>>()?;
+            let splits = ["string_split", "str_split", "split", "string_to_array"].contains(&name.as_str());
+            (splits && values.len() == 2).then(|| call("_split_item", values.into_iter().chain([index.clone()])))
+        }
+        _ => None,
+    }
 }
 
 fn text(value: &str) -> Expr {

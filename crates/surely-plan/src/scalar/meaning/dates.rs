@@ -63,6 +63,7 @@ pub(super) fn call(call: &Call, name: &str) -> Result<Option<Expr>> {
         ("to_date", 1) if dialect == Surely && call.types[0].is_numeric() => return Ok(None),
         ("date" | "to_date", 1) => cast(call, &Date32, false)?,
         ("datetime" | "to_timestamp" | "to_timestamp_ntz", 1) => cast(call, &TIMESTAMP, false)?,
+        ("timezone", 2) if matches!(dialect, DuckDb | Postgres) => at_time_zone(call)?,
         ("date_from_parts", 3) => call.library("make_date", call.args.clone())?,
         ("date" | "datetime" | "strftime", 2..) | ("julianday" | "unixepoch", _) => {
             return Err(Error::refused(format!("this call of {name}()"), "it is SQLite's, so add --dialect sqlite"));
@@ -80,6 +81,20 @@ pub(super) fn now(call: &Call) -> Expr {
 
 fn in_home_zone(call: &Call, moment: Expr) -> Result<Expr> {
     if matches!(call.dialect, DuckDb | Postgres) { call.cast(moment, &zoned()) } else { Ok(moment) }
+}
+
+/// In UTC, `AT TIME ZONE` only gives a timestamp a zone, or takes it away.
+fn at_time_zone(call: &Call) -> Result<Expr> {
+    let zone = call.word(0, "time zone")?;
+    if !["utc", "etc/utc", "gmt"].contains(&zone.to_lowercase().as_str()) {
+        let way_out = "times are in UTC, so add the offset as an INTERVAL";
+        return Err(Error::refused(format!("AT TIME ZONE '{zone}'"), way_out));
+    }
+    match &call.types[1] {
+        Timestamp(_, Some(_)) => call.moment(1),
+        Timestamp(_, None) => call.cast(call.moment(1)?, &zoned()),
+        _ => Err(Error::refused("AT TIME ZONE on what is no timestamp", "cast it to TIMESTAMP or TIMESTAMPTZ")),
+    }
 }
 
 fn part(call: &Call, place: usize) -> Result<Part> {

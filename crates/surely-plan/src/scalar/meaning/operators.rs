@@ -35,6 +35,12 @@ pub(super) fn binary(mut call: Call, op: Operator) -> Result<Expr> {
         {
             call.operator(call.text(0)?, op, lit(patterns::regular(&call, 1)?))
         }
+        // DuckDB's pattern must match the whole text.
+        Operator::RegexMatch | Operator::RegexNotMatch if call.dialect == DuckDb => {
+            let pattern = lit(format!("^(?:{})$", patterns::regular(&call, 1)?));
+            let matches = call.library("regexp_like", vec![call.text(0)?, pattern])?;
+            if op == Operator::RegexMatch { Ok(matches) } else { call.node(!matches) }
+        }
         Operator::BitwiseAnd | Operator::BitwiseOr | Operator::BitwiseXor => plain(&call, op),
         _ => Err(call.unmatched(format!("the operator {op}"), "use a function, such as regexp_matches() or power()")),
     }

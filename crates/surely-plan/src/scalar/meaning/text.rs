@@ -4,7 +4,7 @@ use arrow::datatypes::DataType::{Boolean, Int64, Utf8View};
 use datafusion_expr::Expr;
 use md5::{Digest, Md5};
 use surely_source::QueryDialect::{DuckDb, Postgres, Snowflake, Sqlite, Surely};
-use surely_source::Result;
+use surely_source::{Error, Result};
 
 use super::call::Call;
 use super::conversions::as_text;
@@ -50,6 +50,7 @@ pub(super) fn call(call: &Call, name: &str) -> Result<Option<Expr>> {
         }
         ("substr", 2 | 3) => substring(call)?,
         ("split_part", 3) => split_part(call)?,
+        ("_split_item", 3) => split_item(call)?,
         _ => return Ok(None),
     }))
 }
@@ -84,6 +85,18 @@ fn substring(call: &Call) -> Result<Expr> {
             _ => (from, to),
         };
         Ok(Some(String::from_iter(text.chars().take(to.max(0) as usize).skip(from.max(0) as usize))))
+    })
+}
+
+/// DuckDB's `string_split(text, separator)[number]`, which is NULL if there is no such part.
+fn split_item(call: &Call) -> Result<Expr> {
+    if call.constant_text(1).is_none_or(str::is_empty) {
+        return Err(Error::refused("this separator in string_split()", "give a constant that is not empty"));
+    }
+    call.kernel("split_item", vec![call.text(0)?, call.text(1)?, call.integer(2)?], Utf8View, |row| {
+        let parts = Vec::from_iter(row.text(0).split(row.text(1)));
+        let place = if row.integer(2) < 0 { parts.len() as i64 + row.integer(2) } else { row.integer(2) - 1 };
+        Ok(usize::try_from(place).ok().and_then(|place| parts.get(place)).map(|part| part.to_string()))
     })
 }
 
