@@ -4,6 +4,7 @@ mod choices;
 mod conflicts;
 mod doubts;
 mod explanation;
+pub(crate) mod html;
 mod report;
 mod sheet;
 mod tables;

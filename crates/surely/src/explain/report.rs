@@ -11,11 +11,11 @@ use surely_plan::Compiled;
 use surely_plan::classify::Verdict;
 use surely_plan::plan::Plan;
 use surely_solve::{Block, Control};
-use surely_source::cells::text;
 use surely_source::counted;
 use surely_theory::drawing::{Drawing, escape};
 
 use super::doubts::{Causes, Doubts};
+use super::html::{cell, heading, opening};
 use super::sheet::Sheet;
 use super::ties::Gathered;
 use crate::output::table::short_share;
@@ -26,10 +26,9 @@ use crate::{Answers, Method, Options, Result, Show};
 
 /// The most doubtful answers, and the most others, that the page shows.
 const ANSWERS: usize = 500;
-/// The most conflicts for one answer, rows for one conflict, and characters for one cell.
+/// The most conflicts for one answer, and rows for one conflict.
 const CONFLICTS: usize = 5;
 const RIVALS: usize = 8;
-const CHARACTERS: usize = 300;
 
 pub(crate) fn report(query: &str, plan: Plan, options: &Options, control: &Control) -> Result<(Answers, String)> {
     let options = Options { answers: Show::All, ..options.clone() };
@@ -46,13 +45,10 @@ pub(crate) fn report(query: &str, plan: Plan, options: &Options, control: &Contr
     shares::add(&mut doubts.root, &compiled, &mut doubts.worlds)?;
     let answers = forced.map_or_else(|| prepared.finish(&doubts.root.decided, verdict.class, &options), Ok)?;
     let mut page = format!(
-        "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
-         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<title>Surely report</title>\n\
-         <style>\n{}</style>\n</head>\n<body>\n<h1>Which answers hold whichever row is the true one</h1>\n<pre>{}</pre>\n<p><strong>{}.</strong></p>\n\
+        "{}<pre>{}</pre>\n<p><strong>{}.</strong></p>\n\
          <p class=\"note\">Rows with the same key are rivals, and only one of them can be true. An answer is <span class=\"certain\">certain</span> \
          if it holds for every choice among rivals, and <span class=\"possible\">possible</span> if it holds for some.</p>\n",
-        include_str!("report.css"),
+        opening("Which answers hold whichever row is the true one"),
         Vec::from_iter(query.trim().lines().map(|line| escape(&line.replace('\t', "    ")))).join("\n"),
         escape(&answers.to_string()),
     );
@@ -102,27 +98,12 @@ struct Table<'a> {
     bars: BTreeMap<usize, Vec<Option<(f64, f64)>>>,
 }
 
-fn cell(values: &ArrayRef, row: usize, marked: bool) -> Result<String> {
-    let shown = text(values, row)?.map_or("<span class=\"null\">NULL</span>".into(), |text| {
-        match text.char_indices().nth(CHARACTERS) {
-            Some((end, _)) => escape(&text[..end]) + "…",
-            None => escape(&text),
-        }
-    });
-    let class = if values.data_type().is_numeric() { " class=\"number\"" } else { "" };
-    Ok(if marked { format!("<td{class}><mark>{shown}</mark></td>") } else { format!("<td{class}>{shown}</td>") })
-}
-
 /// A cell with a bar, whose start and width are in percent.
 fn bar(start: f64, width: f64, is_sure: bool) -> String {
     let kind = if is_sure { "bar point" } else { "bar" };
     format!(
         "<td><div class=\"track\"><div class=\"{kind}\" style=\"left:{start:.1}%;width:{width:.1}%\"></div></div></td>"
     )
-}
-
-fn heading(name: &str, values: &ArrayRef) -> String {
-    format!("<th{}>{}</th>", if values.data_type().is_numeric() { " class=\"number\"" } else { "" }, escape(name))
 }
 
 impl<'a> Table<'a> {
