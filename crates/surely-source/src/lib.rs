@@ -18,7 +18,7 @@ mod source;
 pub mod types;
 pub mod wording;
 
-pub use catalog::dbt::manifest;
+pub use catalog::dbt::{CompiledProject, manifest};
 pub use catalog::{Catalog, Declared, Precedence, QueryDialect, Rank, RankedBy, check_same_table, decode};
 pub use error::{Context, Error, ErrorKind, Result, counted, nearest};
 pub use source::bytes::read_text;

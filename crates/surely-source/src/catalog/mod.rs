@@ -7,6 +7,7 @@ mod declaration;
 mod declared;
 mod document;
 mod layer;
+mod models;
 mod notes;
 mod preference;
 mod qualified;

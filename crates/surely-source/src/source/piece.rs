@@ -43,6 +43,7 @@ pub enum Place {
 }
 
 /// A table that a source offers.
+#[derive(Clone)]
 pub struct Found {
     pub name: String,
     /// The sheet's name, where a workbook of one sheet is named after its file.

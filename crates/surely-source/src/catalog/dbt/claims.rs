@@ -123,6 +123,12 @@ impl Claims {
         }
     }
 
+    /// Every claim's columns, the strongest first.
+    pub fn keys(mut self) -> Vec<Vec<String>> {
+        self.claims.sort_by_key(|claim| (claim.basis, claim.columns.len()));
+        self.claims.into_iter().map(|claim| claim.columns).collect()
+    }
+
     /// Gives a declaration the strongest key, leaving out any that a smaller one implies.
     pub fn settle(mut self, mut declaration: Declaration) -> Declaration {
         self.claims.sort_by_key(|claim| (claim.basis, claim.columns.len()));

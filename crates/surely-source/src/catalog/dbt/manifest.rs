@@ -46,6 +46,10 @@ pub enum ResourceType {
 pub struct Node {
     pub resource_type: ResourceType,
     pub name: String,
+    pub package_name: String,
+    pub tags: Vec<String>,
+    /// `sql` or `python`.
+    pub language: Option<String>,
     pub database: Option<String>,
     pub schema: Option<String>,
     /// The name of a model's table.
@@ -57,6 +61,9 @@ pub struct Node {
     pub latest_version: Value,
     pub original_file_path: Option<String>,
     pub compiled_path: Option<String>,
+    /// The text of a model's file when dbt read it.
+    #[serde(alias = "raw_sql")]
+    pub raw_code: Option<String>,
     /// `None` unless the manifest was compiled.
     #[serde(alias = "compiled_sql")]
     pub compiled_code: Option<String>,
@@ -117,6 +124,11 @@ impl Node {
         parts.map(|part| part.trim_matches(['"', '`']).to_string()).collect()
     }
 
+    /// Whether dbt writes its SQL into that of its children, and stores nothing.
+    pub fn is_ephemeral(&self) -> bool {
+        self.config.materialized.as_deref() == Some("ephemeral")
+    }
+
     /// For a test, the id of what it tests. A source's test only depends on it, and a disabled one may do not even that.
     fn subject(&self) -> Option<&String> {
         self.attached_node.as_ref().or(self.depends_on.nodes.last())
@@ -138,7 +150,12 @@ impl Manifest {
         nodes.chain(&self.sources).filter(|(_, node)| node.config.enabled != Some(false))
     }
 
-    pub(in crate::catalog) fn declarations(&self, file: &str) -> Vec<Declaration> {
+    /// By each table's id, all the sets of columns that are declared to be unique, the strongest first.
+    pub fn keys(&self) -> BTreeMap<&String, Vec<Vec<String>>> {
+        self.claims().into_iter().map(|(id, claims)| (id, claims.keys())).collect()
+    }
+
+    fn claims(&self) -> BTreeMap<&String, Claims> {
         let mut claims: BTreeMap<&String, Claims> = self.tables().map(|(id, node)| (id, constraints(node))).collect();
         let disabled = self.disabled.iter().flat_map(BTreeMap::values).flatten().map(|node| (node, false));
         for (node, is_enabled) in
@@ -150,6 +167,19 @@ impl Manifest {
             let (column, settings) = (node.column_name.as_deref(), vec![&config, &metadata.kwargs]);
             claims.test(&Test { name: &metadata.name, column, settings, is_enabled: Some(is_enabled) }, &Value::Null);
         }
+        claims
+    }
+
+    pub(in crate::catalog) fn declarations(&self, file: &str) -> Vec<Declaration> {
+        self.declarations_of(file, |_| true)
+    }
+
+    pub(in crate::catalog) fn declarations_of(
+        &self,
+        file: &str,
+        is_wanted: impl Fn(&Node) -> bool,
+    ) -> Vec<Declaration> {
+        let mut claims = self.claims();
         let declaration = |(id, node): (&String, &Node)| {
             let mut names = vec![node.relation()];
             if node.version == node.latest_version {
@@ -157,7 +187,7 @@ impl Manifest {
             }
             Some(claims.remove(id)?.settle(Declaration::new(names, file)))
         };
-        self.tables().filter_map(declaration).collect()
+        self.tables().filter(|(_, node)| is_wanted(node)).filter_map(declaration).collect()
     }
 }
 

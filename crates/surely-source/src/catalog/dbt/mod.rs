@@ -1,6 +1,7 @@
 //! Keys from dbt: `primary_key` constraints or, failing those, tests of uniqueness.
 
 mod claims;
+mod compiled;
 mod expression;
 mod jinja;
 pub mod manifest;
@@ -14,6 +15,7 @@ use serde_json::Value;
 use super::declaration::Declaration;
 use super::document::Reader;
 use crate::{Error, Result};
+pub use compiled::CompiledProject;
 pub use project::PROJECT_FILE;
 use project::Project;
 use properties::Properties;
