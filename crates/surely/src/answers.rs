@@ -83,7 +83,7 @@ impl Options {
                 Err(Error::usage(format!("--method {} counts no repairs", self.method))
                     .hint("leave it out for --share"))
             }
-            _ => Ok(Asked { strict_limit: self.strict_limit, share }),
+            _ => Ok(Asked { strict_limit: self.strict_limit, share, ..Asked::default() }),
         }
     }
 

@@ -87,7 +87,7 @@ pub(super) fn bind(text: &str, catalog: &Catalog, need: Tables, control: &Contro
     plan.names = rule.head.iter().map(|var| rule.names[var.0].clone()).collect();
     plan.measures = vec![false; plan.names.len()];
     plan.root = plan.add_node(Node { operator: Operator::Conjunction(select), names: plan.names.clone(), types });
-    crate::foreign::faithful(plan)
+    crate::foreign::faithful(plan, false)
 }
 
 /// The plan's number for an atom's table, whose key the atom may set.

@@ -35,7 +35,7 @@ pub(super) fn bind(text: &str, catalog: &Catalog, asked: Asked, control: &Contro
     let bound = binder.whole(&query, asked);
     let bound =
         bound.map_err(|error| foreign::hints(&binder.plan, &survey.identifiers).iter().fold(error, Error::hint));
-    let plan = bound.and_then(|()| simplified(faithful(binder.plan)?));
+    let plan = bound.and_then(|()| simplified(faithful(binder.plan, asked.by_text)?));
     plan.map_err(|error| trouble.unwrap_or_else(|| suspects.explain(notes.iter().fold(error, Error::hint), control)))
 }
 

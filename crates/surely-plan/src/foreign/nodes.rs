@@ -15,8 +15,9 @@ use crate::scalar::is_null;
 type Origins = Vec<Option<Origin>>;
 
 /// A plan that has just been bound, with its constants spelled as the columns that they meet. It is refused if its
-/// answers could differ from those that the types of its sources would give.
-pub fn faithful(mut plan: Plan) -> Result<Plan> {
+/// answers could differ from those that the types of its sources would give. With `by_text`, the answers themselves
+/// may be told apart by their text.
+pub fn faithful(mut plan: Plan, by_text: bool) -> Result<Plan> {
     if !plan.has_foreign_columns() {
         return Ok(plan);
     }
@@ -32,7 +33,7 @@ pub fn faithful(mut plan: Plan) -> Result<Plan> {
                 plan[node].operator = Operator::Conjunction(select);
                 origins
             }
-            _ => of_operator(node, &plan, &known)?,
+            _ => of_operator(node, &plan, &known, by_text)?,
         };
         // The left side of a join comes before all that reads its parameters.
         for join in nodes.iter().filter_map(|&own| plan[own].operator.dependent()).filter(|join| join.left == node) {
@@ -40,7 +41,7 @@ pub fn faithful(mut plan: Plan) -> Result<Plan> {
         }
         known.entry(node).or_insert(origins);
     }
-    check_answers(&mut plan, &known, &mut notes)?;
+    check_answers(&mut plan, &known, by_text, &mut notes)?;
     plan.notes.extend(notes);
     Ok(plan)
 }
@@ -75,7 +76,7 @@ fn origin_of(Ref { occurrence, column }: Ref, plan: &Plan, known: &HashMap<NodeI
     }
 }
 
-fn of_operator(node: NodeId, plan: &Plan, known: &HashMap<NodeId, Origins>) -> Result<Origins> {
+fn of_operator(node: NodeId, plan: &Plan, known: &HashMap<NodeId, Origins>, by_text: bool) -> Result<Origins> {
     let distinct = |origins: Origins| {
         origins.iter().try_for_each(|origin| require(origin, Equality, "DISTINCT or a set operation on"))?;
         Ok(origins)
@@ -98,7 +99,9 @@ fn of_operator(node: NodeId, plan: &Plan, known: &HashMap<NodeId, Origins>) -> R
         Operator::Aggregate(grouping) => {
             let input = &known[&grouping.input];
             let groups = Vec::from_iter(grouping.groups.iter().map(|&column| input[column].clone()));
-            groups.iter().try_for_each(|origin| require(origin, Equality, "grouping by"))?;
+            if !(by_text && grouping.is_top) {
+                groups.iter().try_for_each(|origin| require(origin, Equality, "grouping by"))?;
+            }
             let aggregates = grouping.aggregates.iter().map(|aggregate| of_aggregate(aggregate, input));
             [aggregates.collect::<Result<_>>()?, groups].concat()
         }
@@ -142,10 +145,15 @@ fn of_window(window: &Window, input: &Origins) -> Result<Origins> {
 }
 
 /// The ranges and the order of the finished answers.
-fn check_answers(plan: &mut Plan, known: &HashMap<NodeId, Origins>, notes: &mut Vec<String>) -> Result<()> {
+fn check_answers(
+    plan: &mut Plan,
+    known: &HashMap<NodeId, Origins>,
+    by_text: bool,
+    notes: &mut Vec<String>,
+) -> Result<()> {
     let mut result = Vec::new();
     for (column, (origin, &is_measure)) in known[&plan.root].iter().zip(&plan.measures).enumerate() {
-        if is_measure {
+        if is_measure && !by_text {
             require(origin, Order, "a range of")?;
         }
         result.extend(std::iter::repeat_n(origin, if is_measure || column >= plan.names.len() { 2 } else { 1 }));
