@@ -9,8 +9,8 @@ BOTH = [
     "SELECT generate_series AS n FROM generate_series(2 + 3, -4, -3)",
     "SELECT n FROM generate_series(3, 1) AS s(n)",
     "SELECT s.n * t.n AS m FROM generate_series(1, 2) AS s(n), generate_series(5, 5) AS t(n)",
-    "SELECT CAST(d AS TEXT) AS d FROM generate_series(DATE '2024-01-31', DATE '2024-04-30', INTERVAL '1 month') AS s(d)",
-    "SELECT CAST(d AS TEXT) AS d FROM generate_series('2024-01-02'::timestamp, '2024-01-01'::date, INTERVAL '-12 hours') s(d)",
+    "SELECT d::text AS d FROM generate_series(DATE '2024-01-31', DATE '2024-04-30', INTERVAL '1 month') AS s(d)",
+    "SELECT d::text FROM generate_series('2024-01-02'::timestamp, DATE '2024-01-01', INTERVAL '-9 hours') s(d)",
 ]
 
 
