@@ -77,6 +77,14 @@ impl Loaded {
         &self.rivals.groups[self.groups.get(own).map_or(own, |&group| group as usize)]
     }
 
+    /// Repairs the table: of each block, the row with the least rank stays.
+    pub fn keep_least(&mut self, rank: impl Fn(u32) -> u64) {
+        for rows in std::mem::take(&mut self.facts).iter() {
+            self.clean.insert(rows.iter().copied().min_by_key(|&row| rank(row)).expect("a block has a row") as usize);
+        }
+        self.standing = self.clean.clone();
+    }
+
     /// The row of one of its facts.
     pub fn row_of(&self, fact: Fact) -> u32 {
         self.facts.items()[(fact.0 - self.first_fact) as usize]

@@ -98,7 +98,14 @@ impl Worlds<'_> {
             self.try_each(&mut open, |worlds, unknown| worlds.by_arguments(unknown, true))?;
             self.try_each(&mut open, Worlds::of_sum)?;
         }
-        self.try_each(&mut open, |worlds, unknown| worlds.guess(unknown).map(Some))
+        self.try_each(&mut open, |worlds, unknown| {
+            let guess = worlds.guess(unknown)?;
+            worlds.known.guessed_values += guess.formulas.len();
+            if worlds.known.guessed_values > worlds.effort.guessed_values {
+                return Err(Error::new(ErrorKind::Limit, "too many values depend on the repair to list them all"));
+            }
+            Ok(Some(guess))
+        })
     }
 
     fn try_each(

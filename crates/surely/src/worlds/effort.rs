@@ -19,6 +19,8 @@ pub struct Effort {
     pub tied_rows: usize,
     /// The most steps in counting the repairs that have one answer.
     pub counting_steps: u64,
+    /// The most values of all guesses together. More are an error, for a caller that has another way.
+    pub guessed_values: usize,
 }
 
 impl Default for Effort {
@@ -32,6 +34,7 @@ impl Default for Effort {
             all_steps: 1 << 29,
             tied_rows: 6,
             counting_steps: surely_solve::share::STEPS,
+            guessed_values: usize::MAX,
         }
     }
 }
@@ -50,6 +53,7 @@ impl Effort {
             all_steps: steps,
             tied_rows: 8,
             counting_steps: steps,
+            guessed_values: usize::MAX,
         }
     }
 }

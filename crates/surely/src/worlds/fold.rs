@@ -15,6 +15,7 @@ use super::finite::has_weights;
 use super::kernels;
 use super::state::Worlds;
 use super::tie::{Origins, Tie};
+use super::trial::Choice;
 use super::values::Values;
 use super::weighted::{Grouped, Weighted, ones};
 use crate::sort::ranks;
@@ -165,7 +166,8 @@ impl Worlds<'_> {
         let clean =
             Vec::from_iter(spans.iter().zip(&open).map(|(span, &is_open)| if is_open { 0..0 } else { span.clone() }));
         let columns = Vec::from_iter(arguments.iter().map(|own| own.known.clone()));
-        let known = kernels::aggregate(&aggregate, &columns, &clean, &[])?;
+        let modes = self.trial.map(|trial| vec![trial.seed_of(Choice::at(&aggregate.place)) as usize; spans.len()]);
+        let known = kernels::aggregate(&aggregate, &columns, &clean, &modes.unwrap_or_default())?;
         if aggregate.function == Function::Mode {
             let (ranks, place, mut choices) = (ranks(&columns[0])?, Arc::new(aggregate.place.clone()), Vec::new());
             for (span, is_open) in spans.iter().zip(&mut open) {
@@ -178,7 +180,8 @@ impl Worlds<'_> {
                 } else {
                     rows = kernels::modes(rows, &ranks);
                 }
-                let tie = (rows.len() > 1).then(|| Tie::for_first(&place, rows, origins));
+                let mut tie = (rows.len() > 1).then(|| Tie::for_first(&place, rows, origins));
+                self.broken.extend(tie.take_if(|_| self.trial.is_some()));
                 choices.push(tie.map(|tie| if *is_open { self.add_tie_of_some(tie) } else { self.add_tie(tie) }));
                 *is_open |= choices.last() != Some(&None);
             }

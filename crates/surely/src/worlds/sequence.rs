@@ -12,6 +12,7 @@ use surely_source::Result;
 use super::layout::Layout;
 use super::repair::Repair;
 use super::tie::{Origins, Tie};
+use super::trial::{Choice, Trial};
 use super::values::Values;
 use crate::sort::order_ranks;
 
@@ -44,7 +45,7 @@ pub(crate) struct Sequence {
 }
 
 impl Sequence {
-    pub(super) fn new(given: &Rows, number: usize, lineage: &Lineage) -> Result<Sequence> {
+    pub(super) fn new(given: &Rows, number: usize, trial: Trial, lineage: &Lineage) -> Result<Sequence> {
         let len = given.formulas.len();
         let partition = surely_source::column::distinct_rows(&given.partition, len).0;
         let mut has_open_key = Bits::none(partition.bound());
@@ -66,9 +67,12 @@ impl Sequence {
         }
         let compare =
             |a: u32, b: u32| keys.iter().map(|key| key[a as usize].cmp(&key[b as usize])).find(|order| order.is_ne());
+        let rank = |row: u32| (trial.rank(Choice::at(&given.place), row), row);
         let mut rows = Vec::from_iter(0..len as u32);
         rows.par_sort_unstable_by(|&a, &b| {
-            partition[a as usize].cmp(&partition[b as usize]).then_with(|| compare(a, b).unwrap_or(a.cmp(&b)))
+            partition[a as usize]
+                .cmp(&partition[b as usize])
+                .then_with(|| compare(a, b).unwrap_or_else(|| rank(a).cmp(&rank(b))))
         });
         let layout = Layout::new((0..len).map(|place| match place.checked_sub(1).map(|before| rows[before]) {
             Some(before) => {
@@ -105,6 +109,11 @@ impl Sequence {
             cells.iter().any(|codes| codes[places.clone()].iter().any(|&code| code != codes[places.start]))
         });
         Ok(ties)
+    }
+
+    /// Makes the order that its rows have the only one, and gives the ties that this breaks.
+    pub(super) fn fix_order(&mut self) -> Vec<Tie> {
+        std::mem::take(&mut self.ties).into_iter().map(|rows| self.tie(rows.collect())).collect()
     }
 
     pub fn len(&self) -> usize {

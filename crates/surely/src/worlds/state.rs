@@ -15,6 +15,7 @@ use super::families::Family;
 use super::repair::Repair;
 use super::sequence::Sequence;
 use super::tie::Tie;
+use super::trial::Trial;
 use super::values::Unknown;
 
 pub(crate) struct Worlds<'a> {
@@ -29,6 +30,9 @@ pub(crate) struct Worlds<'a> {
     pub(super) guesses: BTreeMap<Block, Guess>,
     /// The blocks that break a tie.
     pub ties: BTreeMap<Block, Tie>,
+    /// If only one repair is run: that repair, and the ties that it has broken.
+    pub trial: Option<Trial>,
+    pub broken: Vec<Tie>,
     /// If repairs are to be counted: how likely the facts are.
     pub chances: Option<Chances>,
     /// Whether those are only nearly right for some block.
@@ -89,6 +93,7 @@ pub(super) struct Known {
     /// By sequence and first row, the block of a tie's orders.
     pub orders: HashMap<[usize; 2], Block>,
     pub steps: u64,
+    pub guessed_values: usize,
 }
 
 impl<'a> Worlds<'a> {
@@ -104,6 +109,8 @@ impl<'a> Worlds<'a> {
             sequences,
             guesses,
             ties,
+            trial: None,
+            broken: Vec::new(),
             chances,
             has_rough_chances,
             known,

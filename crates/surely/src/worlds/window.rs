@@ -34,7 +34,11 @@ pub(super) fn aggregate_of(function: Function, data_type: &DataType) -> Aggregat
 
 impl Worlds<'_> {
     pub fn sequence(&mut self, rows: &Rows) -> Result<Arc<Sequence>> {
-        let sequence = Arc::new(Sequence::new(rows, self.sequences.len(), &self.lineage)?);
+        let mut sequence = Sequence::new(rows, self.sequences.len(), self.trial.unwrap_or_default(), &self.lineage)?;
+        if self.trial.is_some() {
+            self.broken.extend(sequence.fix_order());
+        }
+        let sequence = Arc::new(sequence);
         self.sequences.push(sequence.clone());
         Ok(sequence)
     }

@@ -14,6 +14,7 @@ use super::fold::Groups;
 use super::sequence::Rows;
 use super::state::Worlds;
 use super::tie::Tie;
+use super::trial::Choice;
 use super::values::Values;
 use crate::sort::order_ranks;
 
@@ -89,6 +90,11 @@ impl Worlds<'_> {
             return formulas;
         }
         let tie = Tie::for_first(&rows.place, tied.iter().map(|own| own.0).collect(), &rows.origins);
+        if let Some(trial) = self.trial {
+            let first = tie.rows.iter().copied().min_by_key(|&row| trial.rank(Choice::at(&rows.place), row));
+            self.broken.push(tie);
+            return tied.iter().map(|own| if Some(own.0) == first { own.1 } else { Formula::FALSE }).collect();
+        }
         let block =
             self.add_tie(Tie { contenders: if self.chances.is_some() { contenders() } else { Vec::new() }, ..tie });
         let choices = Vec::from_iter(self.lineage.blocks.facts(block).map(Literal::from).zip(formulas));
