@@ -117,11 +117,11 @@ pub(crate) fn conflicts_of(
     })
 }
 
-pub(super) fn integers(values: impl Iterator<Item = usize>) -> ArrayRef {
+pub(crate) fn integers(values: impl Iterator<Item = usize>) -> ArrayRef {
     Arc::new(Int64Array::from_iter_values(values.map(|value| value as i64)))
 }
 
-pub(super) fn texts(values: impl Iterator<Item = impl AsRef<str>>) -> ArrayRef {
+pub(crate) fn texts(values: impl Iterator<Item = impl AsRef<str>>) -> ArrayRef {
     Arc::new(StringArray::from_iter_values(Vec::from_iter(values)))
 }
 
