@@ -34,6 +34,7 @@
 // to rows, and `output` writes results.
 
 mod answers;
+mod dbt;
 mod explain;
 mod facts;
 mod generate;
@@ -49,6 +50,7 @@ mod worlds;
 pub use answers::{Answers, Method, Options, Show};
 /// The version of Arrow that results are in.
 pub use arrow;
+pub use dbt::{DbtModel, DbtOptions, DbtReport, DbtStatus};
 pub use explain::{ConflictOptions, Conflicts, Explanation, Tables, WhyOptions};
 pub use generate::{Generated, Problem};
 pub use output::{Format, Rows, Style};

@@ -17,6 +17,7 @@ use crate::{
     Answers, Classification, ConflictOptions, Conflicts, Error, Explanation, Generated, Options, Problem, Result, Show,
     Tables, Target, WhyOptions, explain, facts, generate, remote, run,
 };
+use crate::{DbtModel, DbtOptions, DbtReport, dbt};
 use surely_plan::plan::Plan;
 
 /// Tables, what is declared about them, and the operations on them.
@@ -235,7 +236,7 @@ impl Session {
     /// The empty text and `NULL` stand for NULL, unless they match as they are.
     pub fn why(&self, query: &str, answer: &[&str], options: &WhyOptions) -> Result<Explanation> {
         self.work(options.timeout, |control| {
-            self.run(query, Asked { strict_limit: options.strict_limit, share: false }, control, |plan| {
+            self.run(query, Asked { strict_limit: options.strict_limit, ..Asked::default() }, control, |plan| {
                 explain::why(&plan, answer, options, control)
             })
         })
@@ -247,7 +248,7 @@ impl Session {
             let named = Vec::from_iter(options.tables.iter().map(String::as_str));
             match &options.query {
                 Some(query) => {
-                    self.run(query, Asked { strict_limit: options.strict_limit, share: false }, control, |plan| {
+                    self.run(query, Asked { strict_limit: options.strict_limit, ..Asked::default() }, control, |plan| {
                         explain::conflicts_of(plan, &self.resolve(&named)?, options, control)
                     })
                 }
@@ -257,6 +258,19 @@ impl Session {
                 }
             }
         })
+    }
+
+    /// Checks which models of a compiled dbt project can change without the data changing. `project` is its folder or
+    /// its manifest, and the session's tables are the stored parents. The session's own declarations win over the project's.
+    ///
+    /// `checked` gets each verdict as it is reached, and the number of all models.
+    pub fn dbt(
+        &self,
+        project: impl AsRef<Path>,
+        options: &DbtOptions,
+        mut checked: impl FnMut(&DbtModel, usize),
+    ) -> Result<DbtReport> {
+        dbt::check(project.as_ref(), &self.catalog, options, (threads(&self.pool)?, &self.control(None)), &mut checked)
     }
 
     /// What was read of some tables, or of all if none is named.
