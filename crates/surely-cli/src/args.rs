@@ -55,6 +55,13 @@ pub enum Command {
   surely tables -d exports/
   surely tables -d old.csv --separator ';' --encoding windows-1252 --null NA")]
     Tables(TablesArgs),
+    /// Find the models of a dbt project that can change without the data changing
+    #[command(after_help = "Examples:
+  surely dbt --data warehouse.duckdb
+  surely dbt shop/ --data postgres://localhost/shop --select +revenue -o report.html
+
+Exit status: 4 if a model is doubtful, else 3 if one is undecided or unsupported.")]
+    Dbt(DbtArgs),
     /// Write tables on which a query is hard
     #[command(after_help = "Examples:
   surely generate 'q() :- R(x | y), S(y | x)' --out forest/ --size 1000
@@ -219,6 +226,23 @@ pub struct TablesArgs {
     /// Only these tables
     #[arg(value_name = "TABLE")]
     pub tables: Vec<String>,
+    #[command(flatten)]
+    pub output: Output,
+    #[command(flatten)]
+    pub setup: Setup,
+}
+
+#[derive(Args)]
+pub struct DbtArgs {
+    /// The folder of a compiled project, or its manifest.json
+    #[arg(value_name = "PROJECT", default_value = ".")]
+    pub project: PathBuf,
+    /// Only these models: orders, +orders, orders+, stg_*, tag:daily or models/marts
+    #[arg(short, long, value_name = "MODEL", num_args = 1..)]
+    pub select: Vec<String>,
+    /// Leave a model undecided after this long, and go on to the next
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60")]
+    pub timeout: Duration,
     #[command(flatten)]
     pub output: Output,
     #[command(flatten)]

@@ -28,13 +28,13 @@ impl Output {
     }
 
     /// Checks, before any work, that the output can be written.
-    fn style(&self, session: &Session) -> Result<Style> {
+    pub fn style(&self, session: &Session) -> Result<Style> {
         files::check(session, self.output.as_deref())?;
         let format = match self.format() {
             Format::Parquet | Format::Xlsx if self.output.is_none() && std::io::stdout().is_terminal() => {
                 return Err(Failure::usage("this format is not for a terminal: add -o FILE"));
             }
-            Format::Html => return Err(Failure::usage("html is a format of query only")),
+            Format::Html => return Err(Failure::usage("html is a format of query and dbt only")),
             Format::Table => surely::Format::Table,
             Format::Csv => surely::Format::Csv,
             Format::Json => surely::Format::Json,

@@ -6,7 +6,7 @@ use surely::{ConflictOptions, Show};
 
 use crate::args::{self, Command};
 use crate::failure::{Result, Status};
-use crate::{commands, idle, shell, terminal};
+use crate::{commands, dbt, idle, shell, terminal};
 
 pub fn run(command: Command) -> Result<Status> {
     terminal::warnings(&idle::warnings(&command));
@@ -41,6 +41,7 @@ pub fn run(command: Command) -> Result<Status> {
             commands::conflicts(&args.setup.session_within(args.timeout)?, options, args.summary, &args.output)
         }
         Command::Tables(args) => commands::tables(&args.setup.session()?, &args.tables, &args.output),
+        Command::Dbt(args) => dbt::run(&args),
         Command::Generate(args) => commands::generate(&args),
         Command::Shell(setup) => shell::run(setup.session()?),
         Command::Completions { shell } => commands::completions(shell),

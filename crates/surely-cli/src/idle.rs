@@ -7,6 +7,7 @@ pub fn warnings(command: &Command) -> Vec<String> {
         Command::Query(args) => (&args.setup, Some(&args.output)),
         Command::Conflicts(args) => (&args.setup, Some(&args.output)),
         Command::Tables(args) => (&args.setup, Some(&args.output)),
+        Command::Dbt(args) => (&args.setup, Some(&args.output)),
         Command::Classify(args) => (&args.setup, None),
         Command::Rewrite(args) => (&args.setup, None),
         Command::Why(args) => (&args.setup, None),

@@ -4,6 +4,7 @@
 
 mod args;
 mod commands;
+mod dbt;
 mod dispatch;
 mod failure;
 mod files;
