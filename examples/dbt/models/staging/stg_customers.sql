@@ -1,0 +1,2 @@
+select id as customer_id, name, region
+from {{ ref('raw_customers') }}
