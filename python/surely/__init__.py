@@ -10,6 +10,7 @@ returns it on every repair, and possible if on at least one. Here Birch Tools is
 `query` asks one question. A `Session` asks many, and also explains, classifies and rewrites.
 """
 
+from ._dbt import DbtReport
 from ._errors import (
     CheckError,
     DataError,
@@ -35,6 +36,7 @@ __all__ = [
     "Conflicts",
     "DataError",
     "DataWarning",
+    "DbtReport",
     "Error",
     "Explanation",
     "InternalError",

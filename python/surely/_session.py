@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any, Literal, Self, Unpack
 
+from ._dbt import DbtReport
 from ._errors import CheckError, UsageError
 from ._explanations import Classification, Explanation, Report
 from ._files import AnyPath
@@ -165,6 +166,29 @@ class Session:
             conflicts = Conflicts(native.conflicts(asked), self._setup.writer(native))
         warn(conflicts.warnings)
         return conflicts
+
+    def dbt(
+        self, project: AnyPath = ".", *, select: str | Sequence[str] = (), timeout: Seconds | None = 60
+    ) -> DbtReport:
+        """Which models of a compiled dbt project can change without the data changing.
+
+        `project` is its folder or its manifest, and the session's tables are the stored parents. `select` takes
+        `orders`, `+orders`, `orders+`, `stg_*`, `tag:daily` or `models/marts`. `timeout` is for each model.
+
+        >>> import json
+        >>> model = {"resource_type": "model", "name": "regions", "compiled_code": "SELECT id, region FROM customers"}
+        >>> manifest = {"metadata": {"adapter_type": "duckdb"}, "nodes": {"model.shop.regions": model}}
+        >>> _ = pathlib.Path("manifest.json").write_text(json.dumps(manifest))
+        >>> report = surely.Session("examples/shop").dbt("manifest.json")
+        >>> report.summary, report.models["regions"]["columns"]
+        ('1 model: 1 doubtful', ['region'])
+        """
+        with native_errors():
+            native = self._setup.open(duration(timeout))
+            result = native.dbt(os.path.expanduser(project), list(listed(select)), duration(timeout))
+            report = DbtReport(result, self._setup.writer(native, result.manifest()))
+        warn(report.warnings)
+        return report
 
     def tables(self, *tables: str | Sequence[str]) -> Rows:
         """What was read of some tables, or of all: a row for each column, with its type and its table's counts.

@@ -142,6 +142,20 @@ def test_conflicts_and_tables(shop):
         assert rows and rows.to_list() == json.loads(program(*arguments, *SHOP, "--format", "json"))
 
 
+def test_dbt(shop):
+    queries = {"regions": "SELECT id, region FROM customers", "<ids>": "SELECT id FROM customers"}
+    nodes = {name: {"resource_type": "model", "name": name, "compiled_code": sql} for name, sql in queries.items()}
+    Path("manifest.json").write_text(json.dumps({"metadata": {"adapter_type": "duckdb"}, "nodes": nodes}))
+    report = shop.dbt("manifest.json")
+    assert list(report.models.values()) == json.loads(program("dbt", "manifest.json", *SHOP, "--format", "json"))
+    assert {row["model"]: row["status"] for row in report.to_list()} == {"regions": "doubtful", "<ids>": "sure"}
+    assert not report.is_sure and shop.dbt("manifest.json", select="<ids>").is_sure
+    report.write("report.html")
+    assert "&lt;ids&gt;" in Path("report.html").read_text() and "<ids>" not in report._repr_html_()
+    with pytest.raises(surely.DataError, match="one of the sources"):
+        report.write("manifest.json")
+
+
 def test_classify_rewrite_report_and_generate(shop):
     rule = "q() :- R(x | y), S(y | x)"
     surely.Session().classify(rule).write("graph.gv", graph="markov")

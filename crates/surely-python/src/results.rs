@@ -1,5 +1,7 @@
 //! What operations give back. A struct that is no class arrives as a dictionary.
 
+use std::path::Path;
+
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyCapsule};
 use surely::{Format, Graph, Style};
@@ -56,14 +58,24 @@ impl Rows {
     }
 
     fn render<'py>(&self, py: Python<'py>, format: &str, escape_formulas: bool) -> PyResult<Bound<'py, PyBytes>> {
-        let (rows, mut style) = (self.0.clone(), Style::from(chosen("format", format, FORMATS)?));
-        style.escape_formulas = escape_formulas;
-        let render = move || {
-            let mut bytes = Vec::new();
-            rows.write(style, &mut bytes).map(|()| bytes)
-        };
-        Ok(PyBytes::new(py, &work::run(py, None, None, || work::on_new_threads(render))?))
+        let rows = self.0.clone();
+        rendered(py, format, escape_formulas, move |style, bytes| rows.write(style, bytes))
     }
+}
+
+fn rendered<'py>(
+    py: Python<'py>,
+    format: &str,
+    escape_formulas: bool,
+    write: impl FnOnce(Style, &mut Vec<u8>) -> surely::Result<()> + Send + 'static,
+) -> PyResult<Bound<'py, PyBytes>> {
+    let mut style = Style::from(chosen("format", format, FORMATS)?);
+    style.escape_formulas = escape_formulas;
+    let render = move || {
+        let mut bytes = Vec::new();
+        write(style, &mut bytes).map(|()| bytes)
+    };
+    Ok(PyBytes::new(py, &work::run(py, None, None, || work::on_new_threads(render))?))
 }
 
 #[derive(IntoPyObject)]
@@ -152,5 +164,34 @@ impl Classification {
         let graph = chosen("graph", graph, &[("attack", Graph::Attack), ("markov", Graph::Markov)])?;
         let (render, own) = (chosen("format", format, &formats)?, self.0.clone());
         work::run(py, None, None, move || render(&own, graph))
+    }
+}
+
+#[pyclass(frozen, module = "surely._native")]
+pub struct DbtReport(pub surely::DbtReport);
+
+#[pymethods]
+impl DbtReport {
+    fn summary(&self) -> String {
+        self.0.to_string()
+    }
+
+    fn manifest(&self) -> &Path {
+        self.0.manifest()
+    }
+
+    fn rows(&self, py: Python<'_>) -> PyResult<Rows> {
+        let report = self.0.clone();
+        work::run(py, None, None, move || work::on_new_threads(|| report.rows().map(Rows)))
+    }
+
+    fn page(&self, py: Python<'_>) -> PyResult<String> {
+        let report = self.0.clone();
+        work::run(py, None, None, move || work::on_new_threads(|| report.to_html()))
+    }
+
+    fn render<'py>(&self, py: Python<'py>, format: &str, escape_formulas: bool) -> PyResult<Bound<'py, PyBytes>> {
+        let report = self.0.clone();
+        rendered(py, format, escape_formulas, move |style, bytes| report.write(style, bytes))
     }
 }

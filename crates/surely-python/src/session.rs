@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use surely::{ConflictOptions, Method, Monitor, Options, Problem, Show, Target, WhyOptions};
+use surely::{ConflictOptions, DbtOptions, Method, Monitor, Options, Problem, Show, Target, WhyOptions};
 
 use crate::errors::{chosen, raising};
 use crate::frames::Frame;
-use crate::results::{Answers, Classification, Conflicts, Explanation, Rows};
+use crate::results::{Answers, Classification, Conflicts, DbtReport, Explanation, Rows};
 use crate::work;
 
 const SHOWS: &[(&str, Show)] = &[("certain", Show::Certain), ("possible", Show::Possible), ("all", Show::All)];
@@ -192,6 +192,18 @@ impl Session {
             let conflicts = session.conflicts(&options)?;
             work::on_new_threads(|| Conflicts::of(&conflicts))
         })
+    }
+
+    fn dbt(
+        &self,
+        py: Python<'_>,
+        project: PathBuf,
+        select: Vec<String>,
+        timeout: Option<Duration>,
+    ) -> PyResult<DbtReport> {
+        let mut options = DbtOptions::default();
+        (options.select, options.timeout) = (select, timeout);
+        self.run(py, move |session| session.dbt(project, &options, |_, _| ()).map(DbtReport))
     }
 
     /// The rows and the warnings.
