@@ -18,7 +18,7 @@ fn check(document: &str, folder: &str) {
             let (command, expected) = step.split_once('\n').unwrap_or((step, ""));
             // The documents show a terminal, where the default format is a table.
             let format = if expected.contains('┌') { " --format table" } else { "" };
-            let script = format!("cd {folder}; exec 2>&1; {}{format}", command.replace("cargo run -q --", "surely"));
+            let script = format!("cd {folder}; exec 2>&1; {}{format}", command.replace("cargo run --", "surely"));
             assert_eq!(timeless(&desk.run(&script).out), timeless(expected), "{document}: {command}");
             ran += 1;
         }
