@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use surely_solve::columns::{Codes, Density, first_equal, mix, number_both};
+use surely_solve::columns::{Arithmetic, Codes, Density, Operation, first_equal, mix, number_both};
 use surely_solve::contested;
 
 #[test]
@@ -46,4 +46,50 @@ fn rows_whose_hashes_collide_stay_apart() {
         let firsts = first_equal(rows, stored, |row| mix((row % values / 2) as u64), |a, b| a % values == b % values);
         assert!((0..rows).all(|row| firsts[row] as usize == (row % values).min(stored)));
     }
+}
+
+/// A random expression over some rows, with its values in wide integers. `None` if it declines.
+fn expression(random: &mut fastrand::Rng, rows: &Codes, depth: usize) -> Option<(Arithmetic, Vec<i128>)> {
+    let size = 1 << random.u32(1..30);
+    if depth == 0 && random.bool() {
+        let value = random.i64(-i64::from(size)..size.into());
+        return Some((Arithmetic::constant(value), vec![value.into(); rows.len()]));
+    }
+    if depth == 0 {
+        let codes: Codes = (0..rows.bound()).map(|_| random.u32(1..=size)).collect();
+        let values = rows.iter().map(|&row| i128::from(codes[row as usize]) - 1).collect();
+        return Some((Arithmetic::column(codes, rows.clone()), values));
+    }
+    let other_depth = random.usize(..depth);
+    let (left, right) = (expression(random, rows, depth - 1)?, expression(random, rows, other_depth)?);
+    let (operation, apply): (_, fn(i128, i128) -> i128) = match random.u8(..3) {
+        0 => (Operation::Add, |a, b| a + b),
+        1 => (Operation::Subtract, |a, b| a - b),
+        _ => (Operation::Multiply, |a, b| a * b),
+    };
+    let values = left.1.iter().zip(&right.1).map(|(&a, &b)| apply(a, b)).collect();
+    Some((left.0.with(operation, right.0)?, values))
+}
+
+#[test]
+fn arithmetic_is_exact_or_declines() {
+    let mut random = fastrand::Rng::with_seed(11);
+    let (mut exact, mut declined) = (0, 0);
+    for case in 0..300 {
+        let rows: Codes = (0..random.usize(1..5000)).map(|_| random.u32(..40)).collect();
+        let Some((arithmetic, expected)) = expression(&mut random, &rows, case % 5) else {
+            declined += 1;
+            continue;
+        };
+        let (first, mut found) = (random.usize(..rows.len()), Vec::new());
+        arithmetic.each(first..rows.len(), |start, values| {
+            assert_eq!(start, first + found.len());
+            found.extend_from_slice(values);
+        });
+        assert!(found.iter().map(|&value| i128::from(value)).eq(expected[first..].iter().copied()));
+        assert!(found.iter().all(|value| arithmetic.bounds().contains(value)));
+        assert_eq!(i128::from(arithmetic.at(0)), expected[0]);
+        exact += 1;
+    }
+    assert!(exact > 100 && declined > 10, "{exact} exact, {declined} declined");
 }
