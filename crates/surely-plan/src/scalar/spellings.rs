@@ -20,10 +20,11 @@ pub fn standardize(expr: &mut Expr, dialect: QueryDialect) -> Result<()> {
     match expr {
         Expr::Function(call) => quote_part(call, dialect),
         Expr::Tuple(fields) => *expr = call("row", std::mem::take(fields)),
-        Expr::Value(value) if let Value::Number(written, _) = &value.value => {
-            if written.contains(['e', 'E']) {
-                *expr = without_exponent(written, dialect);
-            }
+        Expr::Value(value)
+            if let Value::Number(written, _) = &value.value
+                && written.contains(['e', 'E']) =>
+        {
+            *expr = without_exponent(written, dialect);
         }
         // The planner would ask for the type of the operand, which is not known yet.
         Expr::UnaryOp { op, expr: inner } if !is_plain_constant(inner) => {

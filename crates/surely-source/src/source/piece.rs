@@ -71,8 +71,14 @@ impl Found {
 
 /// An opened piece.
 pub(super) enum Body {
-    Text(Text),
+    Text(Box<Text>),
     Typed(Arc<dyn Typed>),
+}
+
+impl From<Text> for Body {
+    fn from(text: Text) -> Body {
+        Body::Text(Box::new(text))
+    }
 }
 
 /// A file or sheet of a table, opened.
@@ -155,10 +161,10 @@ impl Piece {
             Place::Remote(table) => (Body::Typed(table.open(reading, control)?), "row"),
             Place::Typed(typed) => (Body::Typed(typed.clone()), "row"),
             Place::Sheet(content, sheet) => {
-                (Body::Text(Text::Grid(workbook::read(content, sheet, label, reading)?)), "row")
+                (Body::from(Text::Grid(workbook::read(content, sheet, label, reading)?)), "row")
             }
             Place::Sqlite(database, table) => {
-                (Body::Text(Text::Grid(database.read(table, label, reading, control)?)), "row")
+                (Body::from(Text::Grid(database.read(table, label, reading, control)?)), "row")
             }
             Place::Bytes(content) => self.decode(content.clone(), None, reading, control)?,
             Place::File(address) => {
@@ -197,8 +203,8 @@ impl Piece {
             } else {
                 FileFormat::Csv
             }) {
-                FileFormat::Csv => (Body::Text(Text::Csv(Csv::open(content, label, reading)?)), "line"),
-                FileFormat::Json => (Body::Text(Text::Grid(json::read(content, label, reading, control)?)), "line"),
+                FileFormat::Csv => (Body::from(Text::Csv(Csv::open(content, label, reading)?)), "line"),
+                FileFormat::Json => (Body::from(Text::Grid(json::read(content, label, reading, control)?)), "line"),
                 FileFormat::Parquet => (Body::Typed(Arc::new(Parquet::open(Chunks::Whole(content), label)?)), "row"),
                 FileFormat::Arrow => (Body::Typed(Arc::new(Memory::from_ipc(&content, label)?)), "row"),
                 FileFormat::Workbook | FileFormat::Sqlite => {

@@ -204,7 +204,7 @@ fn violation(table: &Declared, rows: &[u32], keys: usize, control: &Control) -> 
     let hints = invented_conflicts(
         table,
         &columns,
-        &Lists::from_iter([0..rows.len() as u32]),
+        &Lists::from_iter(std::iter::once(0..rows.len() as u32)),
         &|at| rows[at as usize],
         control,
     )?;

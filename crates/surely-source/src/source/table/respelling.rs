@@ -28,7 +28,9 @@ impl Table {
     }
 
     fn texts(&self) -> impl Iterator<Item = (&Part, &Text)> {
-        self.parts.iter().filter_map(|part| if let Body::Text(text) = &part.body { Some((part, text)) } else { None })
+        self.parts
+            .iter()
+            .filter_map(|part| if let Body::Text(text) = &part.body { Some((part, &**text)) } else { None })
     }
 
     /// Finishes a column of text files that was first read as [`first_kind`](Self::first_kind) said.

@@ -36,7 +36,7 @@ impl Table {
         let texts = self
             .parts
             .iter()
-            .filter_map(|part| if let Body::Text(text) = &part.body { Some((part, text)) } else { None });
+            .filter_map(|part| if let Body::Text(text) = &part.body { Some((part, &**text)) } else { None });
         let requests = new.iter().map(|&(column, is_key)| {
             let position =
                 |part: &Part| if let Supply::Position(position) = part.columns[column] { Some(position) } else { None };

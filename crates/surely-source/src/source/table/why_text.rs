@@ -131,7 +131,10 @@ impl Inquiry<'_> {
             let Supply::Position(position) = part.columns[self.field.index] else { continue };
             let found = match &part.body {
                 // Dates are read from such text all the same.
-                Body::Text(Text::Grid(grid)) if look != Look::Date => {
+                Body::Text(text)
+                    if let Text::Grid(grid) = &**text
+                        && look != Look::Date =>
+                {
                     let first = grid.first_text(position, &self.table.reading.nulls);
                     first.map(|(line, text)| format!("'{text:.60}' ({}, {} {line})", part.label, part.unit))
                 }
