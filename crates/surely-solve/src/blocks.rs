@@ -93,27 +93,24 @@ pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32
         (0..rows.div_ceil(share)).into_par_iter().map(move |task| task * share..rows.min((task + 1) * share))
     };
     let words = keys.bound.div_ceil(64);
+    // Each word of the keys that were seen lies beside that of those that were seen again.
     let mark = |rows| {
-        let (mut seen, mut again) = (vec![0u64; words], vec![0u64; words]);
+        let mut marks = vec![[0u64; 2]; words];
         keys.each(rows, |_, keys| {
-            for (word, bit) in keys.iter().map(|&key| (key as usize / 64, 1 << (key % 64))) {
-                if seen[word] & bit != 0 {
-                    again[word] |= bit;
-                }
-                seen[word] |= bit;
+            let marks = &mut marks[..];
+            for &key in keys {
+                let ([seen, again], bit) = (&mut marks[key as usize / 64], 1 << (key % 64));
+                (*seen, *again) = (*seen | bit, *again | (*seen & bit));
             }
         });
-        (seen, again)
-    };
-    let merge = |(mut seen, mut again): (Vec<u64>, Vec<u64>), other: (Vec<u64>, Vec<u64>)| {
-        for ((seen, again), other) in seen.iter_mut().zip(&mut again).zip(other.0.iter().zip(&other.1)) {
-            (*seen, *again) = (*seen | other.0, *again | other.1 | (*seen & other.0));
-        }
-        (seen, again)
+        marks
     };
     // Each task has bitmaps of its own, so there are few.
-    let marked = tasks(rows.div_ceil(rayon::current_num_threads().min(4)).max(TASK)).map(mark).reduce_with(merge);
-    let again = Bits::from_words(marked.unwrap_or_default().1, keys.bound).ranks();
+    let marked: Vec<_> = tasks(rows.div_ceil(rayon::current_num_threads().min(4)).max(TASK)).map(mark).collect();
+    let merge = |[seen, again]: [u64; 2], other: [u64; 2]| [seen | other[0], again | other[1] | (seen & other[0])];
+    let again = tabulate(words, |word| marked.iter().map(|marks| marks[word]).fold([0; 2], merge)[1]);
+    drop(marked);
+    let again = Bits::from_words(again, keys.bound).ranks();
     let words = tasks(4 * TASK).flat_map_iter(|rows| {
         let mut words = Vec::with_capacity(rows.len().div_ceil(64));
         let word = |keys: &[u32]| Bits::word(keys, |key| again.has(key));
@@ -122,8 +119,11 @@ pub fn contested(key: &[&Codes], rows: usize, apart: Option<&Bits>) -> Lists<u32
     });
     let mut members = Bits::from_words(words.collect(), rows);
     apart.into_iter().for_each(|apart| members.combine(apart, |member, apart| member & !apart));
-    let numbers = members.map_after(&[], |row| again.of(keys.at(row)));
-    let groups = Lists::group(again.count() as usize, numbers.iter().copied().zip(members.rows().iter().copied()));
+    // Short loops let the processor wait for many cache misses at once.
+    let members = members.rows();
+    let member_keys = tabulate(members.len(), |member| keys.at(members[member] as usize));
+    let numbers = tabulate(members.len(), |member| again.of(member_keys[member]));
+    let groups = Lists::group(again.count() as usize, numbers.iter().copied().zip(members.iter().copied()));
     match apart {
         Some(_) => without_singles(&groups),
         None => groups,

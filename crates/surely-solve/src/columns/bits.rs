@@ -46,7 +46,11 @@ impl Bits {
     /// One bit for each of at most 64 values.
     #[inline]
     pub(crate) fn word(values: &[u32], test: impl Fn(u32) -> bool) -> u64 {
-        values.iter().rev().fold(0, |word, &value| word << 1 | u64::from(test(value)))
+        let mut flags = [0u8; 64];
+        flags.iter_mut().zip(values).for_each(|(flag, &value)| *flag = u8::from(test(value)));
+        // The product gathers the lowest bits of eight bytes in the highest.
+        let byte = |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        flags.as_chunks().0.iter().rev().fold(0, |word, flags| word << 8 | byte(flags))
     }
 
     /// The bound on the members.

@@ -1,7 +1,9 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::{Bits, tabulate};
+use rayon::prelude::*;
+
+use super::{Bits, TASK, tabulate};
 
 /// A shared column of integers, with a bound on them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -64,8 +66,7 @@ impl Codes {
 
     /// Whether some value is zero.
     pub fn has_zero(&self) -> bool {
-        use rayon::prelude::*;
-        self.par_chunks(super::TASK).any(|codes| codes.iter().fold(false, |any, &code| any | (code == 0)))
+        self.par_chunks(TASK).any(|codes| codes.iter().fold(false, |any, &code| any | (code == 0)))
     }
 
     /// The set of the values.
@@ -79,7 +80,14 @@ impl Codes {
 
     /// The rows at which a value occurs for the first time.
     pub fn firsts(&self) -> Vec<u32> {
-        self.firsts_among(0..self.len())
+        if self.bound() > TASK || self.len() <= 4 * TASK {
+            return self.firsts_among(0..self.len());
+        }
+        // With few values, each task has few candidates.
+        let tasks = (0..self.len().div_ceil(4 * TASK)).into_par_iter();
+        let of_task = |task: usize| self.firsts_among(task * 4 * TASK..self.len().min((task + 1) * 4 * TASK));
+        let candidates: Vec<u32> = tasks.flat_map_iter(of_task).collect();
+        self.firsts_among(candidates.into_iter().map(|row| row as usize))
     }
 
     /// Of some rows, those with a value that no earlier one has.

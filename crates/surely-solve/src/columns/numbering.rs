@@ -97,8 +97,11 @@ impl<'a> Packing<'a> {
     }
 
     fn fill(&self, start: usize, packed: &mut [u32]) {
-        packed.fill(0);
-        for (column, &bound) in self.columns.iter().zip(&self.bounds) {
+        match self.columns.first() {
+            Some(first) => packed.copy_from_slice(&first[start..start + packed.len()]),
+            None => packed.fill(0),
+        }
+        for (column, &bound) in self.columns.iter().zip(&self.bounds).skip(1) {
             for (packed, value) in packed.iter_mut().zip(&column[start..]) {
                 *packed = packed.wrapping_mul(bound as u32).wrapping_add(*value);
             }
