@@ -4,8 +4,8 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, Date32Array, Decimal128Array, Float64Array, Int64Array, IntervalMonthDayNanoArray,
-    StringViewArray, TimestampMicrosecondArray,
+    Array, ArrayRef, AsArray, BooleanArray, Date32Array, Decimal128Array, Float64Array, Int64Array,
+    IntervalMonthDayNanoArray, StringViewArray, TimestampMicrosecondArray,
 };
 use arrow::buffer::NullBuffer;
 use arrow::compute::kernels::cast_utils::string_to_datetime;
@@ -104,6 +104,7 @@ macro_rules! output {
 }
 
 output! {
+    bool => BooleanArray, std::convert::identity;
     i64 => Int64Array, std::convert::identity;
     f64 => Float64Array, std::convert::identity;
     String => StringViewArray, std::convert::identity;

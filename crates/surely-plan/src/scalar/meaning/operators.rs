@@ -35,10 +35,8 @@ pub(super) fn binary(mut call: Call, op: Operator) -> Result<Expr> {
         {
             call.operator(call.text(0)?, op, lit(patterns::regular(&call, 1)?))
         }
-        // DuckDB's pattern must match the whole text.
         Operator::RegexMatch | Operator::RegexNotMatch if call.dialect == DuckDb => {
-            let pattern = lit(format!("^(?:{})$", patterns::regular(&call, 1)?));
-            let matches = call.library("regexp_like", vec![call.text(0)?, pattern])?;
+            let matches = patterns::whole_or_part(&call)?;
             if op == Operator::RegexMatch { Ok(matches) } else { call.node(!matches) }
         }
         Operator::BitwiseAnd | Operator::BitwiseOr | Operator::BitwiseXor => plain(&call, op),

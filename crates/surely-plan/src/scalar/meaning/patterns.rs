@@ -1,6 +1,6 @@
 //! `LIKE` and regular expressions.
 
-use arrow::datatypes::DataType::Utf8View;
+use arrow::datatypes::DataType::{Boolean, Utf8View};
 use datafusion_expr::{Expr, Like, lit};
 use regex::Regex;
 use surely_source::QueryDialect::{DuckDb, Postgres, Snowflake, Sqlite, Surely};
@@ -69,6 +69,27 @@ pub(super) fn regular(call: &Call, place: usize) -> Result<String> {
     Ok(own)
 }
 
+/// DuckDB's `~`. The pattern must match the whole text before its version 2, and any part of it since.
+pub(super) fn whole_or_part(call: &Call) -> Result<Expr> {
+    let (pattern, written) = (regular(call, 1)?, call.word(1, "pattern")?.to_string());
+    let compiled = |pattern: &str| Regex::new(pattern).map_err(|_| no_pattern(call));
+    let (part, whole) = (compiled(&pattern)?, compiled(&format!("^(?:{pattern})$"))?);
+    call.kernel("_whole_or_part", vec![call.text(0)?, call.text(1)?], Boolean, move |row| {
+        let text = row.text(0);
+        match part.is_match(text) {
+            true if !whole.is_match(text) => Err(Error::refused(
+                format!("'{text}' ~ '{written}', which is false before DuckDB 2 and true since,"),
+                "write regexp_full_match() or regexp_matches()",
+            )),
+            matches => Ok(Some(matches)),
+        }
+    })
+}
+
+fn no_pattern(call: &Call) -> Error {
+    Error::query(format!("{} is not a regular expression", call.plan.describe(&call.args[1])))
+}
+
 /// A pattern whose match is used, and not only tested for. PostgreSQL and Snowflake take the longest alternative.
 fn for_matching(call: &Call) -> Result<String> {
     let pattern = regular(call, 1)?;
@@ -118,8 +139,8 @@ fn replace(call: &Call, flags: Option<Expr>) -> Result<Expr> {
 
 /// Without a match, `regexp_extract` gives the empty text and `regexp_substr` NULL.
 fn extract(call: &Call) -> Result<Expr> {
-    let invalid = |_| Error::query(format!("{} is not a regular expression", call.plan.describe(&call.args[1])));
-    let (pattern, gives_text) = (Regex::new(&for_matching(call)?).map_err(invalid)?, call.name == "regexp_extract");
+    let (pattern, gives_text) =
+        (Regex::new(&for_matching(call)?).map_err(|_| no_pattern(call))?, call.name == "regexp_extract");
     let group = if call.args.len() == 3 { call.integer(2)? } else { lit(0i64) };
     call.kernel(call.name, vec![call.text(0)?, call.text(1)?, group], Utf8View, move |row| {
         let group = usize::try_from(row.integer(2)).ok().filter(|group| *group < pattern.captures_len());
