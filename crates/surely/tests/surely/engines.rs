@@ -86,15 +86,12 @@ fn check_sql(driver: &mut Driver, count: u64) {
             match database.declarations().query_with(&query, &options) {
                 Ok(remote) => {
                     assert_eq!(listed(remote.rows()), listed(local.rows()), "{show:?} {context}");
-                    assert_eq!(
-                        remote.warnings(),
-                        local
-                            .warnings()
-                            .iter()
-                            .filter(|warning| !warning.contains("by case"))
-                            .cloned()
-                            .collect::<Vec<_>>()
-                    );
+                    // Spark has the names of its tables in lower case.
+                    let told = |warnings: &[String]| {
+                        let kept = warnings.iter().filter(|warning| !warning.contains("by case"));
+                        Vec::from_iter(kept.map(|warning| warning.to_lowercase()))
+                    };
+                    assert_eq!(told(remote.warnings()), told(local.warnings()));
                     methods.insert(remote.method().to_string());
                 }
                 Err(error) => panic!("{error}\n{context}"),
