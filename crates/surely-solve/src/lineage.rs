@@ -1,5 +1,7 @@
 //! For each answer, the condition on a repair under which the query returns it.
 
+use std::collections::BTreeMap;
+
 use hashbrown::{HashMap, HashSet};
 
 use crate::columns::{Bits, Codes, Lists};
@@ -310,10 +312,10 @@ impl Lineage {
 
     /// Whether one formula holds in the repair that keeps the facts which `kept` accepts.
     pub fn holds(&self, formula: Formula, kept: &impl Fn(Fact) -> bool) -> bool {
-        self.holds_given(formula, kept, &mut HashMap::new())
+        self.holds_given(formula, kept, &mut BTreeMap::new())
     }
 
-    fn holds_given(&self, formula: Formula, kept: &impl Fn(Fact) -> bool, known: &mut HashMap<Formula, bool>) -> bool {
+    fn holds_given(&self, formula: Formula, kept: &impl Fn(Fact) -> bool, known: &mut BTreeMap<Formula, bool>) -> bool {
         let mut is_met = |literal: &Literal| match literal.fact() {
             Ok(fact) => kept(fact),
             Err(inner) => !known.get(&inner).copied().unwrap_or_else(|| {

@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use rayon::prelude::*;
+
 use super::{Codes, STRETCH};
 
 /// A column of integers. Its bounds show that no step of it overflows.
@@ -51,8 +53,8 @@ impl Operation {
     }
 }
 
-fn decoded<'a>(codes: &'a [u32], rows: &'a [u32]) -> impl Iterator<Item = i64> + 'a {
-    rows.iter().map(|&row| i64::from(codes[row as usize]) - 1)
+fn decoded(codes: &[u32], rows: &[u32], at: impl Iterator<Item = usize>) -> impl Iterator<Item = i64> {
+    at.map(move |place| i64::from(codes[rows[place] as usize]) - 1)
 }
 
 impl Arithmetic {
@@ -84,15 +86,12 @@ impl Arithmetic {
         &self.bounds
     }
 
-    /// The value in one row.
-    pub fn at(&self, row: usize) -> i64 {
-        match &self.step {
-            Step::Constant(value) => *value,
-            Step::Column { codes, rows } => i64::from(codes[rows[row] as usize]) - 1,
-            Step::Operation(operation, sides) => {
-                operation.checked(sides[0].at(row), sides[1].at(row)).expect("the bounds have been checked")
-            }
-        }
+    /// The values in some rows.
+    pub fn take(&self, rows: &[u32]) -> Vec<i64> {
+        let mut values = vec![0; rows.len()];
+        let stretches = values.par_chunks_mut(STRETCH).zip(rows.par_chunks(STRETCH));
+        stretches.for_each(|(values, rows)| self.fill(rows.iter().map(|&row| row as usize), values));
+        values
     }
 
     /// Calls `visit` with each stretch's first row and its values.
@@ -100,25 +99,25 @@ impl Arithmetic {
         let mut buffer = [0; STRETCH];
         for start in rows.clone().step_by(STRETCH) {
             let values = &mut buffer[..STRETCH.min(rows.end - start)];
-            self.fill(start, values);
+            self.fill(start..start + values.len(), values);
             visit(start, values);
         }
     }
 
-    fn fill(&self, start: usize, values: &mut [i64]) {
+    fn fill(&self, at: impl Iterator<Item = usize> + Clone, values: &mut [i64]) {
         match &self.step {
             Step::Constant(value) => values.fill(*value),
             Step::Column { codes, rows } => {
-                values.iter_mut().zip(decoded(codes, &rows[start..])).for_each(|(place, value)| *place = value)
+                values.iter_mut().zip(decoded(codes, rows, at)).for_each(|(place, value)| *place = value)
             }
             Step::Operation(operation, sides) => {
-                sides[0].fill(start, values);
+                sides[0].fill(at.clone(), values);
                 match &sides[1].step {
                     Step::Constant(value) => operation.apply(values, std::iter::repeat(*value)),
-                    Step::Column { codes, rows } => operation.apply(values, decoded(codes, &rows[start..])),
+                    Step::Column { codes, rows } => operation.apply(values, decoded(codes, rows, at)),
                     Step::Operation(..) => {
                         let mut others = vec![0; values.len()];
-                        sides[1].fill(start, &mut others);
+                        sides[1].fill(at, &mut others);
                         operation.apply(values, others.into_iter());
                     }
                 }

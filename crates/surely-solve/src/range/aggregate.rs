@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use super::checked::add;
+use super::weights::Weights;
 use crate::{Fact, Result};
 
 /// An aggregate function. A count is a sum of ones.
@@ -113,7 +114,7 @@ pub struct Aggregate<'a> {
     /// The clean rows.
     pub constant: Constant,
     /// One for each term.
-    pub weights: &'a [Option<i128>],
+    pub weights: Weights<'a>,
 }
 
 impl Aggregate<'_> {

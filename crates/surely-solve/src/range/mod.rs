@@ -16,6 +16,7 @@ mod network;
 mod probe;
 mod remainder;
 mod sum;
+mod weights;
 
 use std::cell::OnceCell;
 use std::cmp::Ordering;
@@ -28,6 +29,7 @@ use probe::Watch;
 pub use probe::{Probe, Way};
 use remainder::Solver;
 use sum::Sum;
+pub use weights::{WeightList, Weights};
 
 /// The terms of one group, prepared for any number of aggregates.
 pub struct Group<'a> {
@@ -59,7 +61,7 @@ impl<'a> Group<'a> {
 
     /// The least and the greatest value. With `needing`, a sum ranges only over repairs with one of those terms.
     pub fn range(&self, aggregate: Aggregate, needing: Option<&[usize]>) -> Result<[End; 2]> {
-        if needing.is_none() && aggregate.weights.iter().all(Option::is_none) {
+        if needing.is_none() && aggregate.weights.iter().all(|weight| weight.is_none()) {
             return Ok([(); 2].map(|()| End::exactly(aggregate.constant.value(aggregate.function), Vec::new())));
         }
         let ends = [self.least(aggregate, needing)?, self.greatest(aggregate, needing)?];
@@ -82,14 +84,14 @@ impl<'a> Group<'a> {
     fn greatest(&self, aggregate: Aggregate, needing: Option<&[usize]>) -> Result<End> {
         let Aggregate { function, constant, weights } = aggregate;
         let negate = |value: i128| value.checked_neg().ok_or(Stop::Overflow);
-        let negated: Vec<_> = weights.iter().map(|weight| weight.map(negate).transpose()).collect::<Result<_>>()?;
+        let negated = weights.negated()?;
         let function = match function {
             Function::Minimum => Function::Maximum,
             Function::Maximum => Function::Minimum,
             other => other,
         };
         let constant = Constant { total: negate(constant.total)?, ..constant };
-        let mut greatest = self.least(Aggregate { function, constant, weights: &negated }, needing)?;
+        let mut greatest = self.least(Aggregate { function, constant, weights: negated.all() }, needing)?;
         if let Some(value) = &mut greatest.value {
             value.numerator = negate(value.numerator)?;
         }
@@ -129,32 +131,34 @@ impl<'a> Group<'a> {
     /// A repair without rows sums to zero, so it is never mistaken for a better one.
     fn least_average(&self, aggregate: Aggregate) -> Result<End> {
         let Aggregate { constant, weights, .. } = aggregate;
-        let floor = weights.iter().flatten().map(|&w| Ratio::whole(w)).chain(constant.value(Function::Average));
-        let Some(floor) = floor.min_by(Ratio::compare) else { return Ok(End::exactly(None, Vec::new())) };
+        let Some(lightest) = weights.iter().flatten().min() else {
+            return Ok(End::exactly(constant.value(Function::Average), Vec::new()));
+        };
+        let floor = constant.value(Function::Average).filter(|clean| clean.compare(&Ratio::whole(lightest)).is_lt());
+        let floor = floor.unwrap_or(Ratio::whole(lightest));
         let sum = self.sum();
-        let mut best = End::exactly(None, Vec::new());
-        // The first round only looks for a repair with a value, and for a good start.
-        let mut shifted: Vec<i128> = weights.iter().map(|weight| -i128::from(weight.is_some())).collect();
-        let mut offset = -constant.count;
+        let shift = |of: Constant, by: Constant| add(multiply(of.total, by.count)?, multiply(-of.count, by.total)?);
+        // The first round only looks for a repair with a value. Clean rows give all repairs one, and are a good start.
+        let mut rows = if constant.count > 0 { constant } else { Constant { total: 1, count: 0 } };
+        let (mut best, mut shifted) = (End::exactly(None, Vec::new()), Vec::new());
         loop {
+            shifted.clear();
+            for weight in weights.iter() {
+                shifted.push(weight.map_or(Ok(0), |weight| shift(Constant::of(weight), rows))?);
+            }
             let (value, choices) = sum.least(&shifted)?;
             let Some(choices) = choices else { return Ok(End::at_least(floor)) };
-            if add(value, offset)? >= 0 {
+            if add(value, shift(constant, rows)?)? >= 0 && (best.value.is_some() || constant.count == 0) {
                 return Ok(best);
             }
             let present = sum.present(&choices);
-            let rows = aggregate.rows(|term| present[term])?;
+            rows = aggregate.rows(|term| present[term])?;
             best = End::exactly(rows.value(Function::Average), sum.facts_of(&choices));
-            let shift = |of: Constant| add(multiply(of.total, rows.count)?, multiply(-of.count, rows.total)?);
-            offset = shift(constant)?;
-            for (shifted, weight) in shifted.iter_mut().zip(weights) {
-                *shifted = weight.map_or(Ok(0), |weight| shift(Constant::of(weight)))?;
-            }
         }
     }
 
     /// The terms whose weight passes a test, by ascending weight.
-    fn ascending(weights: &[Option<i128>], test: impl Fn(i128) -> bool) -> Vec<(i128, usize)> {
+    fn ascending(weights: Weights, test: impl Fn(i128) -> bool) -> Vec<(i128, usize)> {
         let terms = weights.iter().enumerate().filter_map(|(term, weight)| Some((weight.filter(|&w| test(w))?, term)));
         let mut terms: Vec<_> = terms.collect();
         terms.sort_unstable();

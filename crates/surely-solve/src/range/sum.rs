@@ -60,7 +60,8 @@ impl<'a> Sum<'a> {
     pub fn least(&self, weights: &[i128]) -> Result<Least> {
         let mut polynomial = Polynomial::new(&self.circuit, &self.order);
         for (product, &(term, coefficient)) in self.expanded.products.iter().zip(&self.expanded.owners) {
-            polynomial.add(product, multiply(weights[term as usize], coefficient.into())?)?;
+            let weight = weights[term as usize];
+            polynomial.add(product, if coefficient == 1 { weight } else { multiply(weight, coefficient.into())? })?;
         }
         let Elimination { constant, mut core, eliminated } = polynomial.eliminate()?;
         for (term, _) in self.expanded.opaque.iter().filter(|(term, _)| weights[*term] != 0) {

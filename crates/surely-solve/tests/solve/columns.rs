@@ -13,6 +13,7 @@ fn equal_rows_get_equal_numbers_at_every_density() {
         (150_000, 1, 90_000, 40),
         (150_000, 2, 400, 9_999),
         (150_000, 3, 50, 9_999_999),
+        (300_000, 2, 30_000, 1),
         (900, 2, 30, 999),
     ] {
         let mut table =
@@ -25,6 +26,7 @@ fn equal_rows_get_equal_numbers_at_every_density() {
         (0..rows).for_each(|r| groups.entry(row(&build, r)).or_default().push(r as u32));
         assert!((0..rows).all(|r| built[r] == built[groups[&row(&build, r)][0] as usize]));
         let present = built.set();
+        assert_eq!(build[0].firsts(), build[0].firsts_among(0..rows));
         assert_eq!(present.count(), groups.len());
         for r in 0..rows {
             match groups.get(&row(&probe, r)) {
@@ -88,7 +90,7 @@ fn arithmetic_is_exact_or_declines() {
         });
         assert!(found.iter().map(|&value| i128::from(value)).eq(expected[first..].iter().copied()));
         assert!(found.iter().all(|value| arithmetic.bounds().contains(value)));
-        assert_eq!(i128::from(arithmetic.at(0)), expected[0]);
+        assert_eq!(arithmetic.take(&[first as u32, 0]), [expected[first] as i64, expected[0] as i64]);
         exact += 1;
     }
     assert!(exact > 100 && declined > 10, "{exact} exact, {declined} declined");

@@ -1,7 +1,7 @@
 //! Sums that are too densely connected for elimination, by each way of searching them.
 
 use fastrand::Rng;
-use surely_solve::range::{Aggregate, Constant, End, Function, Group, Probe, Way};
+use surely_solve::range::{Aggregate, Constant, End, Function, Group, Probe, Way, Weights};
 use surely_solve::sat::Search;
 use surely_solve::{Block, Blocks, Control, Formula, Lineage, Literal, enumerate};
 
@@ -59,7 +59,7 @@ impl Case {
     }
 
     fn aggregate(&self) -> Aggregate<'_> {
-        Aggregate { function: Function::Sum, constant: Constant::default(), weights: &self.weights }
+        Aggregate { function: Function::Sum, constant: Constant::default(), weights: Weights::Any(&self.weights) }
     }
 
     fn sum(&self, holds: &dyn Fn(Formula) -> bool) -> i128 {
@@ -163,7 +163,8 @@ fn the_least_sum_with_a_row_forces_few_terms() {
     let terms = Vec::from_iter(pairs.map(|pair| lineage.add([pair])));
     let weights = Vec::from_iter(terms.iter().map(|_| Some(random.i128(30..120))));
     let (control, probe, needed) = (Control::default(), Probe::default(), Vec::from_iter(0..terms.len()));
-    let aggregate = Aggregate { function: Function::Sum, constant: Constant::default(), weights: &weights };
+    let aggregate =
+        Aggregate { function: Function::Sum, constant: Constant::default(), weights: Weights::Any(&weights) };
     let group = Group::new(Search::new(&lineage, &control), &terms).probed(&probe);
     assert_eq!(value(&group.least(aggregate, Some(&needed)).unwrap()), 30);
     assert_eq!(probe.uses(Way::Network), 2);

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use fastrand::Rng;
-use surely_solve::range::{Aggregate, Constant, Function, Group, Ratio};
+use surely_solve::range::{Aggregate, Constant, Function, Group, Ratio, WeightList};
 use surely_solve::sat::{self, Outcome, Question, Search};
 use surely_solve::{Block, Blocks, Control, Fact, Formula, Lineage, Literal, Witness, enumerate, explain};
 
@@ -110,7 +110,8 @@ fn ranges_agree_with_enumeration() {
             terms.iter().map(|_| (random.u8(..6) > 0).then(|| random.i128(-20..30))).collect();
         let function = [Function::Sum, Function::Average, Function::Minimum, Function::Maximum][random.usize(..4)];
         let constant = if random.bool() { Constant::default() } else { Constant::of(random.i128(-9..20)) };
-        let aggregate = Aggregate { function, constant, weights: &weights };
+        let list = WeightList::new(weights.iter().copied());
+        let aggregate = Aggregate { function, constant, weights: list.all() };
         let needing = (function == Function::Sum && !dense && random.bool()).then(|| Vec::from_iter(0..count / 2));
         let value = |holds: &dyn Fn(Formula) -> bool| {
             let counts = needing.as_ref().is_none_or(|needed| needed.iter().any(|&term| holds(terms[term])));

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use surely_solve::range::{self, End, Group};
+use surely_solve::range::{self, End, Group, WeightList};
 use surely_solve::sat::{self, Outcome};
 use surely_solve::{Formula, Open, Witness};
 use surely_source::Result;
@@ -209,9 +209,14 @@ impl Worlds<'_> {
         let ends = if needs.is_empty() {
             range(shared.get_or_insert_with(|| Group::new(search, formulas)), aggregate, None)?
         } else {
-            let (terms, weights) = ([formulas, needs].concat(), [aggregate.weights, &vec![None; needs.len()]].concat());
+            let terms = [formulas, needs].concat();
+            let weights = WeightList::new(aggregate.weights.iter().chain(needs.iter().map(|_| None)));
             let needing = Vec::from_iter(formulas.len()..terms.len());
-            range(&Group::new(search, &terms), range::Aggregate { weights: &weights, ..aggregate }, Some(&needing))?
+            range(
+                &Group::new(search, &terms),
+                range::Aggregate { weights: weights.all(), ..aggregate },
+                Some(&needing),
+            )?
         };
         task.ends = ends.iter().any(|end| !end.exact).then(|| Box::new(ends.clone()));
         let repairs = ends.into_iter().filter(|end| end.value.is_some()).map(|end| {

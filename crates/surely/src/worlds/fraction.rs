@@ -1,7 +1,7 @@
 //! The repairs in which a sum, or a ratio of two sums, is least and greatest.
 
 use surely_solve::Formula;
-use surely_solve::range::{Aggregate, Constant, Function, Group};
+use surely_solve::range::{Aggregate, Constant, Function, Group, Weights};
 use surely_solve::sat::Search;
 use surely_source::Result;
 
@@ -110,7 +110,8 @@ impl Searches<'_> {
             return Ok(Least::Unknown);
         }
         let weights = Vec::from_iter(weights.iter().map(|weight| Some((weight * unit).round() as i128)));
-        let aggregate = Aggregate { function: Function::Sum, constant: Constant::default(), weights: &weights };
+        let aggregate =
+            Aggregate { function: Function::Sum, constant: Constant::default(), weights: Weights::Any(&weights) };
         let end = self.group.least(aggregate, Some(&self.needs[..]).filter(|needs| !needs.is_empty()))?;
         Ok(match (end.exact, end.value) {
             (false, _) => Least::CutShort,

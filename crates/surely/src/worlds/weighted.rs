@@ -8,8 +8,8 @@ use arrow::datatypes::DataType;
 use rayon::prelude::*;
 use surely_plan::plan::{self, Aggregate};
 use surely_solve::Formula;
-use surely_solve::columns::{Arithmetic, Bits, Codes, Lists, tabulate};
-use surely_solve::range::{self, Constant, Function, Ratio};
+use surely_solve::columns::{Arithmetic, Bits, Codes, Lists};
+use surely_solve::range::{self, Constant, Function, Ratio, WeightList};
 use surely_source::Result;
 use surely_source::column::{Column, Meaning};
 
@@ -23,7 +23,7 @@ pub(super) struct Weighted {
     /// Shared by the aggregates of the same rows, and so is the search's work on them.
     pub terms: Arc<Terms>,
     /// One for each term.
-    pub weights: Vec<Option<i128>>,
+    pub weights: WeightList,
     pub scale: Scale,
     /// For each member, the group whose unit its floats have. Empty if that is the member itself.
     pub units: Vec<u32>,
@@ -119,7 +119,7 @@ impl Weighted {
         for more in partial {
             constants.iter_mut().zip(more).try_for_each(|(constant, more)| constant.merge(function, more))?;
         }
-        let weights = rows.open.items().iter().map(|&row| weights.get(row as usize)).collect();
+        let weights = WeightList::new(rows.open.items().iter().map(|&row| weights.get(row as usize)));
         Ok(Weighted { function, counts, constants, terms: rows.terms.clone(), weights, scale, units: Vec::new() })
     }
 
@@ -129,7 +129,7 @@ impl Weighted {
         let totals = if counts { sizes.to_vec() } else { rows.clean_sums(values) };
         let constants = totals.into_iter().zip(sizes).map(|(total, &count)| Constant { total, count }).collect();
         let open = rows.open.items();
-        let weights = tabulate(open.len(), |term| Some(if counts { 1 } else { values.at(open[term] as usize).into() }));
+        let weights = WeightList::Small(if counts { vec![1; open.len()] } else { values.take(open) });
         let scale = Scale::Decimal(if counts { 0 } else { *digits });
         Weighted { function, counts, constants, terms: rows.terms.clone(), weights, scale, units: Vec::new() }
     }
@@ -157,7 +157,7 @@ impl Weighted {
         };
         Ok(Weighted {
             constants: slide(function, clean, spans)?,
-            weights: open.iter().map(|&row| weights.get(row)).collect(),
+            weights: WeightList::new(open.iter().map(|&row| weights.get(row))),
             units: spans
                 .iter()
                 .map(|span| regions.get(span.start).filter(|_| !span.is_empty()).map_or(0, |own| *own))
@@ -183,7 +183,7 @@ impl Weighted {
     }
 
     pub fn aggregate(&self, member: usize) -> range::Aggregate<'_> {
-        let (constant, weights) = (self.constants[member % self.len()], &self.weights[self.span(member)]);
+        let (constant, weights) = (self.constants[member % self.len()], self.weights.of(self.span(member)));
         range::Aggregate { function: self.function, constant, weights }
     }
 
@@ -191,8 +191,8 @@ impl Weighted {
     pub fn weighty(&self, member: usize) -> impl Iterator<Item = (Formula, i128)> + Clone {
         self.formulas(member)
             .iter()
-            .zip(self.aggregate(member).weights)
-            .filter_map(|(own, weight)| Some((*own, (*weight)?)))
+            .zip(self.aggregate(member).weights.iter())
+            .filter_map(|(own, weight)| Some((*own, weight?)))
     }
 
     /// Whether a member has a value even without rows.
