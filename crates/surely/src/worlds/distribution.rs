@@ -181,7 +181,12 @@ impl Worlds<'_> {
                 .then(|| (unknown, if own.is_guarded { own.guards[member] } else { Formula::TRUE })),
             _ => None,
         };
-        let requests = Vec::from_iter(open.iter().filter_map(request));
+        let mut requests = Vec::new();
+        for request in Vec::from_iter(open.iter().filter_map(request)) {
+            if !(self.has_many_blocks(request.0, self.effort.listed_repairs)? && self.goes_both_ways(request)?) {
+                requests.push(request);
+            }
+        }
         for (&(unknown, _), found) in requests.iter().zip(self.extremes(&requests)?) {
             let Some(repairs) = found.repairs else { continue };
             let truths =

@@ -1,10 +1,13 @@
 //! The values of unknowns in given repairs.
 
+use std::cell::Cell;
+
 use arrow::array::{ArrayRef, new_null_array};
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
+use surely_solve::range::Ratio;
 use surely_solve::sat::Outcome;
-use surely_solve::{Formula, Literal, Witness};
+use surely_solve::{Block, Formula, Literal, Witness};
 use surely_source::column::{Column, canonical, cast, joined};
 use surely_source::{Error, ErrorKind, Result};
 
@@ -79,15 +82,28 @@ impl Worlds<'_> {
     fn weighted_at(&self, weighted: &Weighted, first: u32, members: &[At], data_type: &DataType) -> Result<ArrayRef> {
         let values = members.iter().map(|&(member, repair)| match repair.found {
             Some((unknown, value)) if unknown.0 == first + member as u32 => Ok((member, value)),
-            _ => {
-                let formulas = weighted.formulas(member);
-                Ok((
-                    member,
-                    weighted.value(member, weighted.aggregate(member).rows(|term| self.holds(formulas[term], repair))?),
-                ))
-            }
+            _ => Ok((member, self.weighed(weighted, Unknown(first + member as u32), (member, repair))?)),
         });
         weighted.array(values.collect::<Result<Vec<_>>>()?.into_iter(), data_type)
+    }
+
+    fn weighed(&self, weighted: &Weighted, unknown: Unknown, (member, repair): At) -> Result<Option<Ratio>> {
+        let (formulas, blocks) = (weighted.formulas(member), &self.lineage.blocks);
+        let is_large = formulas.len() as u64 > self.effort.few_repairs;
+        if is_large && let Some(value) = repair.memo.get(unknown) {
+            return Ok(value);
+        }
+        let last = Cell::new(Block(0));
+        let is_kept = |fact| {
+            last.set(last.get().max(blocks.of(fact)));
+            repair.choice(blocks.of(fact), blocks) == fact
+        };
+        let rows = weighted.aggregate(member).rows(|term| self.lineage.holds(formulas[term], &is_kept))?;
+        let value = weighted.value(member, rows);
+        if is_large {
+            repair.memo.add(unknown, last.get(), value);
+        }
+        Ok(value)
     }
 
     fn gathered_at(&self, gathered: &Gathered, members: &[At]) -> Result<Column> {

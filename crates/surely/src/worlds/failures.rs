@@ -7,8 +7,8 @@ use surely_source::{Error, ErrorKind, Result};
 
 use super::families::{Computed, Kind};
 use super::repair::Repair;
-use super::sampling::drawn;
 use super::state::{Occasion, Worlds};
+use super::support::drawn;
 use super::support::{Guesses, Support};
 use super::values::Unknown;
 

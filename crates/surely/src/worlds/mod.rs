@@ -26,6 +26,7 @@ mod hull;
 mod impact;
 mod kernels;
 mod layout;
+mod leanings;
 mod linear;
 mod listing;
 mod monotone;

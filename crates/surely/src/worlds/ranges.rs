@@ -227,15 +227,17 @@ impl Worlds<'_> {
             return Ok(range.ends[0].is_null() && range.is_exact);
         }
         let mut repairs = Vec::new();
-        for world in range.reached.iter().flatten() {
-            repairs.extend(self.suggestions(world, support)?);
+        for suggest in [Worlds::suggestions, Worlds::between_extremes] {
+            for world in range.reached.iter().flatten() {
+                repairs.extend(suggest(self, world, support)?);
+            }
+            self.realise(&mut repairs, support)?;
+            let real = self.among_one(request, repairs.clone())?;
+            if real.ends == range.ends {
+                *range = real;
+                return Ok(true);
+            }
         }
-        self.realise(&mut repairs, support)?;
-        let real = self.among_one(request, repairs)?;
-        let is_reached = real.ends == range.ends;
-        if is_reached {
-            *range = real;
-        }
-        Ok(is_reached)
+        Ok(false)
     }
 }

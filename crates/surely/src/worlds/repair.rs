@@ -1,5 +1,7 @@
 //! One repair, as far as it matters to some unknowns.
 
+use std::sync::{Mutex, PoisonError};
+
 use surely_solve::range::Ratio;
 use surely_solve::{Block, Blocks, Fact};
 
@@ -17,6 +19,37 @@ pub(crate) struct Repair {
     pub(super) found: Option<(Unknown, Option<Ratio>)>,
     /// An unknown whose ties are broken so as to give it the least value (0), or the greatest (1).
     pub(super) pushed: Option<(Unknown, usize)>,
+    pub(super) memo: Memo,
+}
+
+/// The values of large aggregates in a repair, each with the last block that it reads. Many unknowns may share one.
+#[derive(Default)]
+pub(super) struct Memo(Mutex<Vec<(Unknown, Block, Option<Ratio>)>>);
+
+impl Memo {
+    /// It is searched from the start, so it stays short.
+    const MOST: usize = 16;
+
+    pub fn get(&self, unknown: Unknown) -> Option<Option<Ratio>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().find(|own| own.0 == unknown).map(|own| own.2)
+    }
+
+    pub fn add(&self, unknown: Unknown, last: Block, value: Option<Ratio>) {
+        let mut values = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if values.len() < Memo::MOST {
+            values.push((unknown, last, value));
+        }
+    }
+
+    fn forget_readers_of(&mut self, block: Block) {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner).retain(|own| own.1 < block);
+    }
+}
+
+impl Clone for Memo {
+    fn clone(&self) -> Memo {
+        Memo::default()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +89,7 @@ impl Repair {
     }
 
     pub(super) fn choose(&mut self, fact: Fact, blocks: &Blocks) {
+        self.memo.forget_readers_of(blocks.of(fact));
         match self.position(blocks.of(fact), blocks) {
             Ok(position) => self.facts[position] = fact,
             Err(position) => self.facts.insert(position, fact),
@@ -64,13 +98,12 @@ impl Repair {
 
     /// The choices of several repairs. Where they differ, the earliest counts.
     pub(super) fn merged<'a>(repairs: impl IntoIterator<Item = &'a Repair>, blocks: &Blocks) -> Repair {
-        let mut all = Repair::default();
+        let (mut all, mut chosen) = (Repair::default(), foldhash::HashSet::default());
         for repair in repairs {
-            all.facts.extend(&repair.facts);
+            all.facts.extend(repair.facts.iter().filter(|&&fact| chosen.insert(blocks.of(fact))));
             all.placed.extend(&repair.placed);
         }
-        all.facts.sort_by_key(|&fact| blocks.of(fact));
-        all.facts.dedup_by_key(|fact| blocks.of(*fact));
+        all.facts.sort();
         all
     }
 }

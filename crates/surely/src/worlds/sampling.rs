@@ -1,19 +1,14 @@
 //! Real repairs, for what rests on a guess.
 
-use std::sync::Arc;
-
 use arrow::array::{Array, make_comparator};
 use arrow::compute::SortOptions;
-use surely_solve::columns::mix;
 use surely_solve::sat::{Outcome, Question, Status};
-use surely_solve::{Block, Fact, Formula, Literal, Witness};
+use surely_solve::{Fact, Formula, Literal, Witness};
 use surely_source::Result;
 
-use super::families::Kind;
-use super::repair::{Placement, Repair};
+use super::repair::Repair;
 use super::state::{Guess, Worlds};
-use super::support::Support;
-use super::values::Unknown;
+use super::support::{Support, drawn};
 
 /// How often the search is asked for another world, and how many repairs are drawn besides.
 const ROUNDS: usize = 4;
@@ -60,7 +55,7 @@ impl Worlds<'_> {
         Ok(())
     }
 
-    fn reach(&self, formula: Formula) -> Outcome {
+    pub(super) fn reach(&self, formula: Formula) -> Outcome {
         let witnesses: Vec<Witness> = self.lineage.witnesses(formula).collect();
         match witnesses[..] {
             [] => Outcome::Impossible,
@@ -84,10 +79,13 @@ impl Worlds<'_> {
         let (support, mut wanted) = (self.real_support(&[], &[formula])?, formula);
         for round in (0..ROUNDS).take_while(|_| !self.control.expired()) {
             let mut repairs = self.suggestions(&world, &support)?;
-            repairs.extend((0..DRAWN).filter(|_| round == 0).map(|seed| drawn(&support, seed)));
-            self.realise(&mut repairs, &support)?;
-            if let Some(found) = repairs.iter().position(|repair| self.holds(formula, repair)) {
-                return Ok(Finding::Found(repairs.swap_remove(found)));
+            if let Some(found) = self.take_real(formula, &mut repairs, &support)? {
+                return Ok(Finding::Found(found));
+            }
+            let mut others = self.between_extremes(&world, &support)?;
+            others.extend((0..DRAWN).filter(|_| round == 0).map(|seed| drawn(&support, seed)));
+            if let Some(found) = self.take_real(formula, &mut others, &support)? {
+                return Ok(Finding::Found(found));
             }
             // The next world is to do without the guesses that did not come true.
             let is_missed = |fact: &&Fact| {
@@ -105,6 +103,12 @@ impl Worlds<'_> {
             Ok(found.is_none())
         })?;
         Ok(found.map_or(if is_complete { Finding::Impossible } else { Finding::Undecided }, Finding::Found))
+    }
+
+    /// Makes some repairs real, and takes out the first that satisfies a formula.
+    fn take_real(&self, formula: Formula, repairs: &mut Vec<Repair>, support: &Support) -> Result<Option<Repair>> {
+        self.realise(repairs, support)?;
+        Ok(repairs.iter().position(|repair| self.holds(formula, repair)).map(|found| repairs.swap_remove(found)))
     }
 
     /// Visits the local repairs in batches, until `visit` says false. False if they are too many, or time ran out.
@@ -163,119 +167,4 @@ impl Worlds<'_> {
         }
         Ok(())
     }
-
-    /// Repairs that are likely to make the guesses of a world come true.
-    pub(super) fn suggestions(&mut self, world: &Repair, support: &Support) -> Result<Vec<Repair>> {
-        let (mut hints, mut paths) = (Vec::new(), Vec::new());
-        for &fact in world.facts() {
-            let block: Block = self.lineage.blocks.of(fact);
-            let option = world.option(block, &self.lineage.blocks);
-            match self.guesses.get(&block).filter(|_| support.guesses.binary_search(&block).is_ok()).cloned() {
-                Some(Guess::Value(unknown, values)) => {
-                    let leanings = self.leanings(unknown)?;
-                    hints.push(leanings[usize::from(2 * option >= values.len() - values.null_count())].clone());
-                    paths.push(unknown);
-                }
-                Some(Guess::Before(sequence, rows)) => hints.push(placed(sequence.number, rows[option], false)),
-                None => {}
-            }
-        }
-        let blocks = &self.lineage.blocks;
-        let mut repairs = vec![
-            Repair::merged([world].into_iter().chain(&hints), blocks),
-            Repair::merged(hints.iter().chain([world]), blocks),
-            Repair::merged(hints.iter().rev().chain([world]), blocks),
-            Repair::merged([world], blocks),
-        ];
-        // A test of equality, or of both sides, comes true somewhere between the extremes of what it tests.
-        for unknown in paths.into_iter().take(2) {
-            let (family, member) = self.owned(unknown);
-            let tested = if let Kind::Computed(own) = &family.kind { own.open(member)[0].1 } else { unknown };
-            let ends = self.leanings(tested)?;
-            let (low, high) = (ends[0].facts(), ends[1].facts());
-            let steps = high.len().min((1 << 22) / (support.size as usize + 1));
-            let between = (1..steps).map(|step| Repair::of(high[..step * high.len() / steps].to_vec()));
-            repairs.extend(
-                between.map(|part| Repair::merged([&part, &Repair::of(low.to_vec()), world], &self.lineage.blocks)),
-            );
-        }
-        Ok(repairs)
-    }
-
-    /// Two repairs that make an unknown low and high, if not least and greatest.
-    pub(super) fn leanings(&mut self, unknown: Unknown) -> Result<Arc<[Repair; 2]>> {
-        if let Some(known) = self.known.leanings.get(&unknown) {
-            return Ok(known.clone());
-        }
-        let (family, member) = self.owned(unknown);
-        let given = if let Kind::Computed(own) = &family.kind { own.guards[member] } else { Formula::TRUE };
-        let mut repairs = match self.extremes(&[(unknown, given)])?.remove(0).repairs.filter(|own| !own.is_empty()) {
-            Some(repairs) => repairs,
-            None => self.leanings_of_parts(unknown)?,
-        };
-        for repair in &mut repairs {
-            let Some((pushed, side)) = repair.pushed else { continue };
-            let (family, member) = self.member(pushed);
-            let Kind::Ordered(own) = &family.kind else { continue };
-            repair.placed.extend(own.members[member].row.map(|row| Placement {
-                sequence: own.sequence.number,
-                row,
-                is_last: side == 1,
-            }));
-        }
-        let values =
-            self.evaluate(&Vec::from_iter(repairs.iter().map(|repair| (unknown, repair))), &family.data_type)?;
-        let compare = make_comparator(&values, &values, SortOptions::default())?;
-        let valid = (0..repairs.len()).filter(|&own| values.is_valid(own));
-        let ends = [valid.clone().min_by(|&a, &b| compare(a, b)), valid.max_by(|&a, &b| compare(a, b))];
-        let ends = Arc::new(ends.map(|end| end.map_or_else(Repair::default, |end| repairs[end].clone())));
-        self.known.leanings.insert(unknown, ends.clone());
-        Ok(ends)
-    }
-
-    fn leanings_of_parts(&mut self, unknown: Unknown) -> Result<Vec<Repair>> {
-        let (family, member) = self.owned(unknown);
-        let (mut repairs, mut parts) = (Vec::new(), Vec::new());
-        match &family.kind {
-            Kind::Computed(own) => parts.extend(own.open(member).into_iter().map(|own| own.1)),
-            Kind::Gathered(own) => {
-                parts.extend(own.spans[member].clone().filter_map(|row| own.arguments[0].unknown(row)))
-            }
-            Kind::Ordered(own) => {
-                let rows = own.members[member].row.into_iter();
-                repairs.extend(
-                    rows.flat_map(|row| [false, true].map(|is_last| placed(own.sequence.number, row, is_last))),
-                );
-            }
-            Kind::Weighted(_) => {}
-        }
-        let parts = parts.into_iter().map(|part| self.leanings(part)).collect::<Result<Vec<_>>>()?;
-        if let Some((first, others)) = parts.split_first() {
-            for (ours, theirs) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                let all = Vec::from_iter([&first[ours]].into_iter().chain(others.iter().map(|own| &own[theirs])));
-                repairs.push(Repair::merged(all.iter().copied(), &self.lineage.blocks));
-                repairs.push(Repair::merged(all.iter().rev().copied(), &self.lineage.blocks));
-            }
-        }
-        let support = self.real_support(&[unknown], &[])?;
-        repairs.extend((0..4).map(|seed| drawn(&support, seed)));
-        self.realise(&mut repairs, &support)?;
-        Ok(repairs)
-    }
-}
-
-fn placed(sequence: usize, row: usize, is_last: bool) -> Repair {
-    let mut repair = Repair::default();
-    repair.placed.push(Placement { sequence, row, is_last });
-    repair
-}
-
-/// The same local repair for the same seed. The first two take every block's first and last option.
-pub(super) fn drawn(support: &Support, seed: u64) -> Repair {
-    let choose = |options: &Vec<Fact>| match seed {
-        0 => options[0],
-        1 => options[options.len() - 1],
-        _ => options[(mix(seed << 32 | u64::from(options[0].0)) >> 32) as usize % options.len()],
-    };
-    Repair::of(support.options.iter().map(choose).collect())
 }

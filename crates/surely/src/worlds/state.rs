@@ -1,10 +1,10 @@
 //! All that one run of a query knows about its repairs.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use arrow::array::ArrayRef;
-
+use foldhash::HashMap;
 use surely_solve::sat::Search;
 use surely_solve::share::Chances;
 use surely_solve::{Block, Control, Formula, Lineage};

@@ -1,7 +1,9 @@
 //! The blocks that an unknown depends on, and their local repairs.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
+use foldhash::HashSet;
+use surely_solve::columns::mix;
 use surely_solve::{Block, Fact, Formula};
 use surely_source::Result;
 
@@ -81,7 +83,7 @@ impl Worlds<'_> {
     pub(super) fn support(&mut self, unknowns: &[Unknown], formulas: &[Formula], guesses: Guesses) -> Result<Support> {
         let mut walk = Walk { unknowns: unknowns.to_vec(), formulas: formulas.to_vec(), ..Walk::default() };
         let (mut seen, mut seen_formulas, mut followed, mut facts) =
-            (HashSet::new(), HashSet::new(), BTreeSet::new(), Vec::new());
+            (HashSet::default(), HashSet::default(), BTreeSet::new(), Vec::new());
         loop {
             if let Some(unknown) = walk.unknowns.pop() {
                 if seen.insert(unknown) {
@@ -151,6 +153,20 @@ impl Worlds<'_> {
 
     /// Whether a formula or an unknown rests on a guess.
     pub fn is_guessed(&mut self, unknowns: &[Unknown], formulas: &[Formula]) -> Result<bool> {
-        Ok(!self.guesses.is_empty() && !self.real_support(unknowns, formulas)?.guesses.is_empty())
+        if self.guesses.is_empty() {
+            return Ok(false);
+        }
+        let options = self.support(unknowns, formulas, Guesses::Free)?.options;
+        Ok(options.iter().any(|facts| self.is_guess(self.lineage.blocks.of(facts[0]))))
     }
+}
+
+/// The same local repair for the same seed. The first two take every block's first and last option.
+pub(super) fn drawn(support: &Support, seed: u64) -> Repair {
+    let choose = |options: &Vec<Fact>| match seed {
+        0 => options[0],
+        1 => options[options.len() - 1],
+        _ => options[(mix(seed << 32 | u64::from(options[0].0)) >> 32) as usize % options.len()],
+    };
+    Repair::of(support.options.iter().map(choose).collect())
 }
