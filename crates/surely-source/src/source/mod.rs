@@ -12,6 +12,7 @@ mod lake;
 pub mod locate;
 pub(crate) mod meaning;
 pub mod notation;
+mod pages;
 pub mod piece;
 pub mod reading;
 mod sqlite;

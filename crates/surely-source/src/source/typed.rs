@@ -6,14 +6,15 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::basic::{Encoding, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::schema::types::SchemaDescriptor;
 use surely_solve::Control;
 
 use super::bytes::Content;
 use super::meaning::marks;
+use super::pages::{RowGroup, decoded_schema};
 use super::storage::{self, Chunks, Missing};
 use crate::error::{Context, guarded};
 use crate::foreign::Foreign;
@@ -118,6 +119,7 @@ pub(super) struct Parquet {
     chunks: Chunks,
     label: String,
     metadata: ArrowReaderMetadata,
+    decoded: Arc<SchemaDescriptor>,
     /// The types that are read, with the marks of what they mean.
     schema: SchemaRef,
 }
@@ -153,7 +155,8 @@ impl Parquet {
         let metadata =
             ArrowReaderMetadata::try_new(declared.metadata().clone(), options).unwrap_or_else(|_| declared.clone());
         let schema = marks::of_parquet(metadata.schema(), declared.schema(), leaves);
-        Ok(Parquet { chunks, label: label.into(), metadata, schema })
+        let decoded = Arc::new(guarded(label, || decoded_schema(metadata.metadata()).at(&place))?);
+        Ok(Parquet { chunks, label: label.into(), metadata, decoded, schema })
     }
 }
 
@@ -197,12 +200,10 @@ impl Typed for Parquet {
         let group = self.metadata.metadata().row_group(partition);
         let mut sorted = columns.to_vec();
         sorted.sort_unstable();
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(self.chunks.clone(), self.metadata.clone())
-            .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), sorted.iter().copied()))
-            .with_row_groups(vec![partition])
-            .with_batch_size(BATCH);
+        let (metadata, fields) = (self.metadata.metadata(), self.metadata.schema().fields());
+        let pages = RowGroup { chunks: &self.chunks, metadata, decoded: &self.decoded, number: partition };
         let place = format!("{}: the file is corrupt", self.label);
-        let mut reader = guarded(&self.label, || builder.build().at(&place))?;
+        let mut reader = guarded(&self.label, || pages.reader(fields, &sorted, BATCH).at(&place))?;
         let mut left = group.num_rows();
         while let Some(batch) = guarded(&self.label, || reader.next().transpose().at(&place))? {
             left -= batch.num_rows() as i64;
