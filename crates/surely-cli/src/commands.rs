@@ -74,7 +74,7 @@ pub fn query(session: &Session, text: &str, options: &Options, output: &Output, 
     written.map_err(|failure| if failure.0 == Status::Done { Failure(status, failure.1) } else { failure })?;
     terminal::note(&format!("{answers}, {:.3} s", started.elapsed().as_secs_f64()));
     if answers.undecided() > 0 {
-        terminal::note(match options.timeout {
+        terminal::note(match options.timeout.filter(|&limit| started.elapsed() >= limit) {
             Some(_) => "time ran out: --answers all marks what is undecided, and a longer --timeout may decide it",
             None => {
                 "too many repairs to settle: --answers all marks what is undecided, with bounds that hold the truth"
