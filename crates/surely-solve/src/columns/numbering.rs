@@ -186,7 +186,7 @@ fn search(
         Entry::Vacant(entry) => entry.insert((hash, row as u32)).get().1,
     };
     if stored <= TASK {
-        let mut table = Table::new();
+        let mut table = Table::with_capacity(stored);
         let mut firsts: Vec<u32> = (0..stored).map(|row| store(&mut table, hash(row), row)).collect();
         firsts.par_extend((stored..rows).into_par_iter().with_min_len(TASK).map(|row| find(&table, hash(row), row)));
         return firsts;
@@ -207,15 +207,18 @@ fn search(
         })
         .collect();
     let firsts = tabulate(rows, |row| AtomicU32::new(row.min(stored) as u32));
-    (0..partitions).into_par_iter().for_each_init(Table::new, |table, partition| {
-        table.clear();
-        for &[high, low, row] in scattered.iter().flat_map(|lists| &lists[partition]) {
-            let (hash, row) = (u64::from(high) << 32 | u64::from(low), row as usize);
-            let first = if row < stored { store(table, hash, row) } else { find(table, hash, row) };
-            if first as usize != row.min(stored) {
-                firsts[row].store(first, Relaxed);
+    (0..partitions).into_par_iter().for_each_init(
+        || Table::with_capacity((stored / partitions).min(TASK)),
+        |table, partition| {
+            table.clear();
+            for &[high, low, row] in scattered.iter().flat_map(|lists| &lists[partition]) {
+                let (hash, row) = (u64::from(high) << 32 | u64::from(low), row as usize);
+                let first = if row < stored { store(table, hash, row) } else { find(table, hash, row) };
+                if first as usize != row.min(stored) {
+                    firsts[row].store(first, Relaxed);
+                }
             }
-        }
-    });
+        },
+    );
     firsts.into_iter().map(AtomicU32::into_inner).collect()
 }

@@ -93,10 +93,10 @@ impl Worlds<'_> {
         if is_large && let Some(value) = repair.memo.get(unknown) {
             return Ok(value);
         }
-        let last = Cell::new(Block(0));
+        let (last, keeps) = (Cell::new(Block(0)), repair.keeps(formulas.len(), blocks));
         let is_kept = |fact| {
             last.set(last.get().max(blocks.of(fact)));
-            repair.choice(blocks.of(fact), blocks) == fact
+            keeps(fact)
         };
         let rows = weighted.aggregate(member).rows(|term| self.lineage.holds(formulas[term], &is_kept))?;
         let value = weighted.value(member, rows);

@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use surely_solve::columns::Bits;
 use surely_solve::range::Ratio;
 use surely_solve::{Block, Blocks, Fact};
 
@@ -83,7 +84,26 @@ impl Repair {
         self.position(block, blocks).map_or(blocks.first(block), |position| self.facts[position])
     }
 
-    /// The number of that fact within its block.
+    /// Whether it keeps a fact, for a caller that will ask about so many.
+    pub(super) fn keeps(&self, questions: usize, blocks: &Blocks) -> impl Fn(Fact) -> bool {
+        // The facts on which it differs from the repair that keeps all first ones.
+        let differences = (8 * questions > self.facts.len() + blocks.fact_count() / 64).then(|| {
+            let mut differences = Bits::none(blocks.fact_count());
+            for (fact, first) in self.facts.iter().map(|&fact| (fact, blocks.first(blocks.of(fact)))) {
+                if fact != first {
+                    differences.insert(fact.0 as usize);
+                    differences.insert(first.0 as usize);
+                }
+            }
+            differences
+        });
+        move |fact| match &differences {
+            Some(differences) => differences.has(fact.0 as usize) != (fact == blocks.first(blocks.of(fact))),
+            None => self.choice(blocks.of(fact), blocks) == fact,
+        }
+    }
+
+    /// The number of the fact that a block keeps, within that block.
     pub(super) fn option(&self, block: Block, blocks: &Blocks) -> usize {
         (self.choice(block, blocks).0 - blocks.first(block).0) as usize
     }
@@ -98,9 +118,9 @@ impl Repair {
 
     /// The choices of several repairs. Where they differ, the earliest counts.
     pub(super) fn merged<'a>(repairs: impl IntoIterator<Item = &'a Repair>, blocks: &Blocks) -> Repair {
-        let (mut all, mut chosen) = (Repair::default(), foldhash::HashSet::default());
+        let (mut all, mut chosen) = (Repair::default(), Bits::none(blocks.count()));
         for repair in repairs {
-            all.facts.extend(repair.facts.iter().filter(|&&fact| chosen.insert(blocks.of(fact))));
+            all.facts.extend(repair.facts.iter().filter(|&&fact| chosen.insert(blocks.of(fact).0 as usize)));
             all.placed.extend(&repair.placed);
         }
         all.facts.sort();
