@@ -41,7 +41,8 @@ pub(super) fn is_interval(data_type: &DataType) -> bool {
 pub(super) fn check_apart_from_numbers(types: &[DataType]) -> Result<()> {
     match types.iter().find(|own| own.is_temporal()).filter(|_| types.iter().any(DataType::is_numeric)) {
         Some(own) => Err(Error::query(format!("a {} cannot be compared or mixed with a number", type_name(own)))
-            .hint("write the constant as in DATE '2024-03-25' or INTERVAL '7 days'")),
+            .hint("write a constant as in DATE '2024-03-25' or INTERVAL '7 days'")
+            .hint("if a column counts days as a spreadsheet does, DATE '1899-12-30' + column is its date")),
         None => Ok(()),
     }
 }
