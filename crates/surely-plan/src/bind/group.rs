@@ -155,6 +155,8 @@ impl Binder<'_> {
             return Ok(grouped);
         };
         if !self.is_determined(loose, groups)? {
+            // The column may stand in an aggregate that Surely does not know.
+            typed(grouped, &self.plan)?;
             let name = self.plan.describe(&loose.expr());
             let error = Error::query(format!("the column {name} {} has no one value for a group", clause.place));
             return Err(error.hint(format!("add it to GROUP BY, or put it in an aggregate such as MAX({name})")));

@@ -84,6 +84,11 @@ fn beyond_grammar(tokens: &[TokenWithSpan]) -> Option<(Error, Location)> {
                 Error::refused("EXCLUDE in a frame", "take the rows before and after in two frames")
             }
             ["LIMIT", _, "PERCENT" | "%", ..] => percent(),
+            ["ASOF", "JOIN" | "LEFT", ..] => {
+                Error::refused("ASOF JOIN", "join on the inequality, and keep each row's first match with QUALIFY")
+            }
+            ["PIVOT", _, "ON", ..] => pivot(),
+            ["UNPIVOT", _, "ON", ..] => unpivot(),
             _ => return None,
         };
         Some((refusal, tokens[start + 1].span.start))
@@ -92,6 +97,14 @@ fn beyond_grammar(tokens: &[TokenWithSpan]) -> Option<(Error, Location)> {
 
 pub(super) fn percent() -> Error {
     Error::refused("a limit in PERCENT", "give a number of rows, or test CUME_DIST() in QUALIFY")
+}
+
+pub(super) fn pivot() -> Error {
+    Error::refused("PIVOT", "write one aggregate with a FILTER for each column")
+}
+
+pub(super) fn unpivot() -> Error {
+    Error::refused("UNPIVOT", "write a UNION ALL with one SELECT for each column")
 }
 
 /// In SQLite, `min` and `max` of several arguments are no aggregates.

@@ -7,6 +7,7 @@ use datafusion_sql::sqlparser::ast::*;
 use surely_source::{Error, Result, limits};
 
 use super::join::kind;
+use super::parse::{pivot, unpivot};
 
 #[derive(Default)]
 pub(super) struct Survey {
@@ -93,10 +94,8 @@ impl Visitor for Survey {
                     "write a subquery, or name files with --data",
                 )?;
             }
-            TableFactor::Pivot { .. } => refuse_if(true, "PIVOT", "write one aggregate with a FILTER for each column")?,
-            TableFactor::Unpivot { .. } => {
-                refuse_if(true, "UNPIVOT", "write a UNION ALL with one SELECT for each column")?
-            }
+            TableFactor::Pivot { .. } => return ControlFlow::Break(pivot()),
+            TableFactor::Unpivot { .. } => return ControlFlow::Break(unpivot()),
             TableFactor::NestedJoin { table_with_joins, alias } => {
                 self.reads_all |= alias.as_ref().is_some_and(|alias| !alias.columns.is_empty());
                 self.note_joins(table_with_joins);
