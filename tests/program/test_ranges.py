@@ -41,3 +41,18 @@ def test_a_long_search_says_once_how_many_answers_are_open(write, tmp_path):
             process.send_signal(signal.SIGINT)
         assert note.startswith("2 answers are still open after 10 s") and "--timeout" in note
         assert set(process.stderr.read().splitlines()) == {"error: cancelled"}
+
+
+def test_a_time_limit_that_has_not_passed_gets_no_blame(surely, write):
+    write("t.csv", "id,x\n" + "".join(f"{i},{i * i % 97}\n{i},{i * 31 % 89 + 100}\n" for i in range(60)))
+    result = surely("query", "SELECT STDDEV(x) FROM t", "-d", "t.csv", "-k", "t=id", "--timeout", "250")
+    assert result.code == 3 and "too many repairs" in result.stderr and "time ran out" not in result.stderr
+
+
+def test_many_groups_against_one_total(surely, write):
+    # The total lies between 20,100 and 26,100, and a group of size n has n or n + 30.
+    write("t.csv", "id,x\n" + "".join(f"{n},{n}\n{n},{n + 30}\n" for n in range(1, 201)))
+    sql = "SELECT id FROM t GROUP BY id HAVING SUM(x) * 200 > (SELECT SUM(x) FROM t)"
+    result = surely("query", sql, "-d", "t.csv", "-k", "t=id", "--answers", "all")
+    possible = [n for n in range(1, 201) if (n + 30) * 200 > 20_100 + 30]
+    assert result.values == [(n, "certain" if n * 200 > 26_100 - 30 else "possible") for n in possible]
