@@ -31,15 +31,23 @@ def graph():
     return surely.Session(["e.csv", "c.csv"], keys={"c": "v"})
 
 
-def test_ctrl_c_ends_a_search_and_the_session_goes_on(graph):
+@pytest.fixture
+def ctrl_c():
+    """A job that a script starts in the background ignores the signal, and so would its children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_ends_a_search_and_the_session_goes_on(graph, ctrl_c):
     """The timer's thread runs only if the GIL is released."""
     threading.Timer(1.5, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        graph.query(ENDLESS)
+        graph.query(ENDLESS, timeout=120)
     assert list(graph.query(EASY)) == [(150, 150)]
 
 
-def test_ctrl_c_ends_the_command(graph):
+def test_ctrl_c_ends_the_command(graph, ctrl_c):
     command = [sys.executable, "-m", "surely", "query", ENDLESS, "-d", "e.csv", "-d", "c.csv", "-k", "c=v"]
     with subprocess.Popen([*command, "--escape-formulas", "--format", "json"], stderr=subprocess.PIPE) as process:
         assert b"no effect" in process.stderr.readline()
