@@ -27,7 +27,7 @@ impl Table {
         }
     }
 
-    fn texts(&self) -> impl Iterator<Item = (&Part, &Text)> {
+    pub(super) fn texts(&self) -> impl Iterator<Item = (&Part, &Text)> + Clone {
         self.parts
             .iter()
             .filter_map(|part| if let Body::Text(text) = &part.body { Some((part, &**text)) } else { None })

@@ -33,10 +33,7 @@ impl Table {
             cache().insert(slot(&index), Ok(Arc::new(field)));
         }
         let new: Vec<(usize, bool)> = columns.iter().map(slot).filter(|slot| !cache().contains_key(slot)).collect();
-        let texts = self
-            .parts
-            .iter()
-            .filter_map(|part| if let Body::Text(text) = &part.body { Some((part, &**text)) } else { None });
+        let texts = self.texts();
         let requests = new.iter().map(|&(column, is_key)| {
             let position =
                 |part: &Part| if let Supply::Position(position) = part.columns[column] { Some(position) } else { None };
