@@ -8,8 +8,7 @@ use surely_source::{Error, ErrorKind, Result};
 use super::families::{Computed, Kind};
 use super::repair::Repair;
 use super::state::{Occasion, Worlds};
-use super::support::drawn;
-use super::support::{Guesses, Support};
+use super::support::{Guesses, Support, drawn};
 use super::values::Unknown;
 
 /// So many repairs are tried whatever the effort: all of them, or else some that are drawn.
