@@ -87,9 +87,10 @@ fn check_sql(driver: &mut Driver, count: u64) {
                 Ok(remote) => {
                     assert_eq!(listed(remote.rows()), listed(local.rows()), "{show:?} {context}");
                     // Spark has the names of its tables in lower case.
+                    let spelt = if matches!(driver.target, Target::Spark) { str::to_lowercase } else { str::to_string };
                     let told = |warnings: &[String]| {
                         let kept = warnings.iter().filter(|warning| !warning.contains("by case"));
-                        Vec::from_iter(kept.map(|warning| warning.to_lowercase()))
+                        Vec::from_iter(kept.map(|warning| spelt(warning)))
                     };
                     assert_eq!(told(remote.warnings()), told(local.warnings()));
                     methods.insert(remote.method().to_string());
