@@ -6,10 +6,13 @@ use surely::{ConflictOptions, Show};
 
 use crate::args::{self, Command};
 use crate::failure::{Result, Status};
-use crate::{commands, dbt, idle, shell, terminal};
+use crate::{commands, dbt, idle, memory, shell, terminal};
 
 pub fn run(command: Command) -> Result<Status> {
     terminal::warnings(&idle::warnings(&command));
+    if !matches!(command, Command::Shell(_)) {
+        memory::expect_short_life();
+    }
     match command {
         Command::Query(args) => {
             let (text, started) = (args.text.read(&args.setup)?, Instant::now());

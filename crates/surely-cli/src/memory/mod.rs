@@ -3,6 +3,8 @@
 //! Large allocations are checked before they are made. The rest, and whatever the C++ solver takes, shows in the
 //! resident size, which the watcher polls.
 
+mod pool;
+
 use std::alloc::{GlobalAlloc, Layout};
 use std::io::Write;
 use std::sync::OnceLock;
@@ -12,6 +14,7 @@ use mimalloc::MiMalloc;
 
 use crate::failure::Status;
 use crate::unfinished;
+use pool::Pool;
 
 /// Smaller allocations are not worth a shared counter.
 const LARGE: usize = 1 << 16;
@@ -19,6 +22,8 @@ const LARGE: usize = 1 << 16;
 static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 static IN_USE: AtomicUsize = AtomicUsize::new(0);
 static LISTENER: OnceLock<fn(usize)> = OnceLock::new();
+static POOL: OnceLock<Pool> = OnceLock::new();
+static WANTS_POOL: AtomicBool = AtomicBool::new(false);
 
 struct Limited;
 
@@ -49,30 +54,70 @@ impl Limited {
     }
 }
 
-// SAFETY: every call is passed on to mimalloc unchanged.
+/// The pool, if there is one and a block is of its kind.
+#[inline]
+fn pool_for(layout: Layout) -> Option<&'static Pool> {
+    if Pool::suits(layout) { POOL.get() } else { None }
+}
+
+// SAFETY: a block is the pool's or mimalloc's, and goes back to where it came from.
 unsafe impl GlobalAlloc for Limited {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        Limited::allocate(layout.size(), || unsafe { MiMalloc.alloc(layout) })
+        let pooled = || pool_for(layout)?.allocate(layout.size(), false);
+        Limited::allocate(layout.size(), || pooled().unwrap_or_else(|| unsafe { MiMalloc.alloc(layout) }))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        Limited::allocate(layout.size(), || unsafe { MiMalloc.alloc_zeroed(layout) })
+        let pooled = || pool_for(layout)?.allocate(layout.size(), true);
+        Limited::allocate(layout.size(), || pooled().unwrap_or_else(|| unsafe { MiMalloc.alloc_zeroed(layout) }))
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        let new = unsafe { Layout::from_size_align_unchecked(size, layout.align()) };
         Limited::release(layout.size());
-        Limited::allocate(size, || unsafe { MiMalloc.realloc(memory, layout, size) })
+        Limited::allocate(size, || unsafe {
+            let is_pooled = pool_for(layout).is_some_and(|pool| pool.holds(memory));
+            let moved = match pool_for(new).and_then(|pool| pool.allocate(size, false)) {
+                Some(moved) => moved,
+                None if is_pooled => MiMalloc.alloc(new),
+                None => return MiMalloc.realloc(memory, layout, size),
+            };
+            if !moved.is_null() {
+                moved.copy_from_nonoverlapping(memory, size.min(layout.size()));
+                free(memory, layout);
+            }
+            moved
+        })
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         Limited::release(layout.size());
+        unsafe { free(memory, layout) }
+    }
+}
+
+/// # Safety
+///
+/// As for [`GlobalAlloc::dealloc`].
+#[inline]
+unsafe fn free(memory: *mut u8, layout: Layout) {
+    if !pool_for(layout).is_some_and(|pool| pool.free(memory, layout.size())) {
         unsafe { MiMalloc.dealloc(memory, layout) }
     }
+}
+
+/// Says that the process ends with its one command, so that freed memory need not go back to the system.
+pub(crate) fn expect_short_life() {
+    WANTS_POOL.store(cfg!(target_os = "linux"), Relaxed);
 }
 
 /// Sets the limit: the one given, or else a little less than what the system has to give.
 pub fn set_limit(given: Option<usize>) {
     LIMIT.store(given.or_else(|| available().map(|bytes| bytes / 20 * 19)).unwrap_or(usize::MAX), Relaxed);
+    // What lies idle in the pool is resident too, so it gets only a small part of the limit.
+    if let Some(pool) = WANTS_POOL.swap(false, Relaxed).then(|| Pool::new(LIMIT.load(Relaxed) / 8)).flatten() {
+        POOL.get_or_init(|| pool);
+    }
 }
 
 /// For a process that must not exit: sets the limit, and has the allocator tell a listener of each total beyond it.
