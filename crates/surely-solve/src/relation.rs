@@ -126,7 +126,7 @@ impl Relation {
     pub fn matching(&self, other: &Relation) -> Bits {
         let (theirs, ours) = other.numbers_with(self, Density::Bitmap);
         let present = theirs.set();
-        Bits::from_values(&ours, |number| present.has(number as usize))
+        ours.rows_where(|number| present.has(number as usize))
     }
 
     /// The tuples that agree with no tuple of `other` on the shared columns.
@@ -158,7 +158,7 @@ impl Relation {
                 kept.insert(row);
             }
         });
-        let open = Bits::from_values(&values, |value| !settled.has(value as usize)).rows();
+        let open = values.rows_where(|value| !settled.has(value as usize)).rows();
         let columns: Vec<Codes> = self.facts().chain([&values]).map(|codes| codes.take(&open)).collect();
         for first in number(&Vec::from_iter(&columns), open.len(), Density::Bitmap).firsts() {
             kept.insert(open[first as usize] as usize);

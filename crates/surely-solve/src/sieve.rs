@@ -30,8 +30,7 @@ pub fn sift(atoms: &mut [Candidates]) {
         let Candidates { live, columns } = &mut atoms[atom];
         for ((var, codes), seen) in columns.iter().zip(&mut seen[atom]) {
             if let Some((values, count)) = allowed.get(var).filter(|(_, count)| is_news(*count, *seen)) {
-                let codes: &[u32] = codes;
-                live.retain(|row| values.has(codes[row] as usize));
+                codes.retain_in(live, values);
                 *seen = Some(*count);
             }
         }
@@ -41,9 +40,7 @@ pub fn sift(atoms: &mut [Candidates]) {
         }
         published[atom] = Some(count);
         for ((var, codes), seen) in columns.iter().zip(&mut seen[atom]).filter(|((_, c), _)| c.bound() <= limit) {
-            let mut values = Bits::none(codes.bound());
-            let codes: &[u32] = codes;
-            live.iter().for_each(|row| _ = values.insert(codes[row] as usize));
+            let values = codes.set_among(live.iter());
             let count = values.count();
             *seen = Some(count);
             allowed.insert(*var, (values, count));

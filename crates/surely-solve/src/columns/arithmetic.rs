@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
+use super::codes::as_stored;
+use super::integers::{Integers, Width, in_any_width};
 use super::{Codes, STRETCH};
 
 /// A column of integers. Its bounds show that no step of it overflows.
@@ -53,8 +55,22 @@ impl Operation {
     }
 }
 
-fn decoded(codes: &[u32], rows: &[u32], at: impl Iterator<Item = usize>) -> impl Iterator<Item = i64> {
-    at.map(move |place| i64::from(codes[rows[place] as usize]) - 1)
+/// Some places in a column, at most a stretch of them.
+#[derive(Clone, Copy)]
+enum Places<'a> {
+    From(usize),
+    Listed(&'a [u32]),
+}
+
+/// Writes one less than the code in the row that each place has.
+fn decode(codes: &Codes, rows: &[u32], places: Places, values: &mut [i64]) {
+    as_stored!(codes, codes => {
+        let value = |row: u32| i64::from(codes[row as usize].widened()) - 1;
+        match places {
+            Places::From(start) => values.iter_mut().zip(&rows[start..]).for_each(|(own, &row)| *own = value(row)),
+            Places::Listed(list) => values.iter_mut().zip(list).for_each(|(own, &at)| *own = value(rows[at as usize])),
+        }
+    })
 }
 
 impl Arithmetic {
@@ -90,7 +106,7 @@ impl Arithmetic {
     pub fn take(&self, rows: &[u32]) -> Vec<i64> {
         let mut values = vec![0; rows.len()];
         let stretches = values.par_chunks_mut(STRETCH).zip(rows.par_chunks(STRETCH));
-        stretches.for_each(|(values, rows)| self.fill(rows.iter().map(|&row| row as usize), values));
+        stretches.for_each(|(values, rows)| self.fill(Places::Listed(rows), values));
         values
     }
 
@@ -99,28 +115,23 @@ impl Arithmetic {
         let mut buffer = [0; STRETCH];
         for start in rows.clone().step_by(STRETCH) {
             let values = &mut buffer[..STRETCH.min(rows.end - start)];
-            self.fill(start..start + values.len(), values);
+            self.fill(Places::From(start), values);
             visit(start, values);
         }
     }
 
-    fn fill(&self, at: impl Iterator<Item = usize> + Clone, values: &mut [i64]) {
+    fn fill(&self, places: Places, values: &mut [i64]) {
         match &self.step {
             Step::Constant(value) => values.fill(*value),
-            Step::Column { codes, rows } => {
-                values.iter_mut().zip(decoded(codes, rows, at)).for_each(|(place, value)| *place = value)
-            }
+            Step::Column { codes, rows } => decode(codes, rows, places, values),
             Step::Operation(operation, sides) => {
-                sides[0].fill(at.clone(), values);
-                match &sides[1].step {
-                    Step::Constant(value) => operation.apply(values, std::iter::repeat(*value)),
-                    Step::Column { codes, rows } => operation.apply(values, decoded(codes, rows, at)),
-                    Step::Operation(..) => {
-                        let mut others = vec![0; values.len()];
-                        sides[1].fill(at, &mut others);
-                        operation.apply(values, others.into_iter());
-                    }
+                sides[0].fill(places, values);
+                if let Step::Constant(value) = sides[1].step {
+                    return operation.apply(values, std::iter::repeat(value));
                 }
+                let mut others = vec![0; values.len()];
+                sides[1].fill(places, &mut others);
+                operation.apply(values, others.into_iter());
             }
         }
     }

@@ -38,14 +38,14 @@ impl Bits {
     }
 
     /// The positions of the values that pass a test.
-    pub fn from_values(values: &[u32], test: impl Fn(u32) -> bool + Sync) -> Bits {
-        let word = |chunk: &[u32]| Bits::word(chunk, &test);
+    pub fn from_values<T: Copy + Sync>(values: &[T], test: impl Fn(T) -> bool + Sync) -> Bits {
+        let word = |chunk: &[T]| Bits::word(chunk, &test);
         Bits { words: values.par_chunks(64).with_min_len(WORDS).map(word).collect(), len: values.len() }
     }
 
     /// One bit for each of at most 64 values.
     #[inline]
-    pub(crate) fn word(values: &[u32], test: impl Fn(u32) -> bool) -> u64 {
+    pub fn word<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> u64 {
         let mut flags = [0u8; 64];
         flags.iter_mut().zip(values).for_each(|(flag, &value)| *flag = u8::from(test(value)));
         // The product gathers the lowest bits of eight bytes in the highest.
@@ -120,8 +120,8 @@ impl Bits {
     }
 
     /// The value of each row in `first`, and then of each member.
-    pub fn map_after(&self, first: &[u32], value: impl Fn(usize) -> u32 + Sync) -> Vec<u32> {
-        let mut values = vec![0; first.len() + self.count()];
+    pub fn map_after<T: Clone + Default + Send>(&self, first: &[u32], value: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let mut values = vec![T::default(); first.len() + self.count()];
         let leading = values.par_iter_mut().zip(first).with_min_len(TASK);
         leading.for_each(|(place, &row)| *place = value(row as usize));
         self.map_into(&mut values[first.len()..], value);
@@ -129,7 +129,7 @@ impl Bits {
     }
 
     /// Writes the value of each member to the start of `values`.
-    pub fn map_into(&self, values: &mut [u32], value: impl Fn(usize) -> u32 + Sync) {
+    pub fn map_into<T: Send>(&self, values: &mut [T], value: impl Fn(usize) -> T + Sync) {
         let pieces = split_mut(values, self.words.chunks(WORDS).map(count));
         pieces.into_par_iter().zip(self.words.par_chunks(WORDS)).enumerate().for_each(|(task, (piece, words))| {
             let mut at = 0;

@@ -1,22 +1,68 @@
-use std::ops::Deref;
-use std::sync::Arc;
+use std::ops::{Deref, Range};
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::{Bits, TASK, tabulate};
+use super::integers::{Integers, Width, in_any_width};
+use super::{Bits, STRETCH, TASK, tabulate};
 
 /// A shared column of integers, with a bound on them.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+///
+/// It may be stored in one or two bytes a row. Its methods work on that, but to use it as a slice makes a wide copy.
+#[derive(Clone, Debug)]
 pub struct Codes {
-    values: Arc<Vec<u32>>,
+    shared: Arc<Shared>,
     max: u32,
 }
+
+#[derive(Debug)]
+struct Shared {
+    stored: Integers,
+    wide_copy: OnceLock<Vec<u32>>,
+    has_zero: OnceLock<bool>,
+}
+
+/// Runs `$body` with `$values` as a slice of the codes in their own width.
+macro_rules! as_stored {
+    ($codes:expr, $values:ident => $body:expr) => {
+        in_any_width!(Integers, $codes.stored(), $values => {
+            let $values = &$values[..];
+            $body
+        })
+    };
+}
+pub(super) use as_stored;
 
 impl Codes {
     /// A column in which no value exceeds `max`.
     pub fn new(values: Vec<u32>, max: u32) -> Codes {
-        debug_assert!(values.iter().all(|&value| value <= max));
-        Codes { values: Arc::new(values), max }
+        Codes::of(Integers::Four(values), max)
+    }
+
+    /// The same, of any width.
+    pub fn of(stored: Integers, max: u32) -> Codes {
+        debug_assert!(in_any_width!(Integers, &stored, values => values.iter().all(|value| value.widened() <= max)));
+        Codes { shared: Arc::new(Shared { stored, wide_copy: OnceLock::new(), has_zero: OnceLock::new() }), max }
+    }
+
+    /// A column in the least width that holds `max`. `fill` gets each stretch's first row, and writes its values.
+    pub(super) fn by_stretches(len: usize, max: u32, fill: impl Fn(usize, &mut [u32]) + Sync) -> Codes {
+        if len <= STRETCH {
+            let mut values = vec![0; len];
+            fill(0, &mut values);
+            return Codes::new(values, max);
+        }
+        let mut stored = Integers::zeros(len, max);
+        let lengths = Vec::from_iter((0..len).step_by(TASK).map(|start| TASK.min(len - start)));
+        stored.rooms(lengths.clone()).into_par_iter().zip(lengths).enumerate().for_each(|(task, (mut room, len))| {
+            let mut buffer = [0; STRETCH];
+            for start in (0..len).step_by(STRETCH) {
+                let values = &mut buffer[..STRETCH.min(len - start)];
+                fill(task * TASK + start, values);
+                room.write(start, values.iter().copied());
+            }
+        });
+        Codes::of(stored, max)
     }
 
     /// A column of zeros.
@@ -29,9 +75,50 @@ impl Codes {
         Codes::new(tabulate(len, |row| row as u32), len.saturating_sub(1) as u32)
     }
 
+    #[inline]
+    pub(super) fn stored(&self) -> &Integers {
+        &self.shared.stored
+    }
+
+    /// The number of rows.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.stored().count()
+    }
+
+    /// Whether there is no row.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     /// One more than the greatest value there may be.
     pub fn bound(&self) -> usize {
         self.max as usize + 1
+    }
+
+    /// The value at one row.
+    #[inline]
+    pub fn at(&self, row: usize) -> u32 {
+        as_stored!(self, values => values[row].widened())
+    }
+
+    /// Calls `visit` with the first row and the values of each stretch of some rows.
+    #[inline]
+    pub fn each(&self, rows: Range<usize>, mut visit: impl FnMut(usize, &[u32])) {
+        let mut buffer = Vec::new();
+        for start in rows.clone().step_by(STRETCH) {
+            visit(start, self.stretch(start..rows.end.min(start + STRETCH), &mut buffer));
+        }
+    }
+
+    /// The values of some rows, in `buffer` if they have to be widened.
+    pub fn stretch<'a>(&'a self, rows: Range<usize>, buffer: &'a mut Vec<u32>) -> &'a [u32] {
+        if let Integers::Four(values) = self.stored() {
+            return &values[rows];
+        }
+        buffer.clear();
+        as_stored!(self, values => buffer.extend(values[rows].iter().map(|value| value.widened())));
+        buffer
     }
 
     /// The values at some rows.
@@ -39,20 +126,23 @@ impl Codes {
         if self.max == 0 {
             return Codes::zeros(rows.len());
         }
-        let values: &[u32] = self;
-        Codes::new(tabulate(rows.len(), |i| values[rows[i] as usize]), self.max)
+        Codes::of(as_stored!(self, values => Width::list(tabulate(rows.len(), |i| values[rows[i] as usize]))), self.max)
     }
 
     /// Like `take`, but rows count from one, and zero gives zero.
     pub fn take_or_zero(&self, rows: &[u32]) -> Codes {
-        let values: &[u32] = self;
-        Codes::new(tabulate(rows.len(), |i| rows[i].checked_sub(1).map_or(0, |row| values[row as usize])), self.max)
+        let taken = as_stored!(self, values => {
+            Width::list(tabulate(rows.len(), |i| rows[i].checked_sub(1).map_or(0, |row| values[row as usize])))
+        });
+        Codes::of(taken, self.max)
     }
 
     /// The values at the rows `first`, then at the members of `rest`.
     pub fn take_then(&self, first: &[u32], rest: &Bits) -> Codes {
-        let values: &[u32] = self;
-        Codes::new(rest.map_after(first, |row| values[row]), self.max)
+        if first.is_empty() && rest.count() == self.len() {
+            return self.clone();
+        }
+        Codes::of(as_stored!(self, values => Width::list(rest.map_after(first, |row| values[row]))), self.max)
     }
 
     /// The columns one after another.
@@ -60,21 +150,44 @@ impl Codes {
         if let [only] = columns {
             return only.clone();
         }
-        let slices: Vec<&[u32]> = columns.iter().map(Deref::deref).collect();
-        Codes::new(slices.concat(), columns.iter().map(|column| column.max).max().unwrap_or(0))
+        let max = columns.iter().map(|column| column.max).max().unwrap_or(0);
+        let mut all = Integers::zeros(columns.iter().map(Codes::len).sum(), max);
+        for (mut room, column) in all.rooms(columns.iter().map(Codes::len)).into_iter().zip(columns) {
+            as_stored!(column, values => room.write(0, values.iter().map(|value| value.widened())));
+        }
+        Codes::of(all, max)
     }
 
     /// Whether some value is zero.
     pub fn has_zero(&self) -> bool {
-        self.par_chunks(TASK).any(|codes| codes.iter().fold(false, |any, &code| any | (code == 0)))
+        // A thread that waits for the others may come here again, so it must hold no lock meanwhile.
+        let has_zero = self.shared.has_zero.get().copied().unwrap_or_else(|| {
+            as_stored!(self, values => {
+                values.par_chunks(TASK).any(|codes| codes.iter().fold(false, |any, &code| any | (code == 0)))
+            })
+        });
+        *self.shared.has_zero.get_or_init(|| has_zero)
+    }
+
+    /// The rows whose value passes a test.
+    pub fn rows_where(&self, test: impl Fn(u32) -> bool + Sync) -> Bits {
+        as_stored!(self, values => Bits::from_values(values, |value| test(value.widened())))
+    }
+
+    /// Keeps those of some rows whose value is in a set.
+    pub fn retain_in(&self, rows: &mut Bits, set: &Bits) {
+        as_stored!(self, values => rows.retain(|row| set.has(values[row] as usize)))
     }
 
     /// The set of the values.
     pub fn set(&self) -> Bits {
+        self.set_among(0..self.len())
+    }
+
+    /// The set of the values at some rows.
+    pub fn set_among(&self, rows: impl Iterator<Item = usize>) -> Bits {
         let mut set = Bits::none(self.bound());
-        for &value in self.iter() {
-            set.insert(value as usize);
-        }
+        as_stored!(self, values => rows.for_each(|row| _ = set.insert(values[row] as usize)));
         set
     }
 
@@ -94,13 +207,12 @@ impl Codes {
     pub fn firsts_among(&self, rows: impl Iterator<Item = usize>) -> Vec<u32> {
         let mut seen = Bits::none(self.bound());
         let mut firsts = Vec::new();
-        let values: &[u32] = self;
-        rows.for_each(|row| {
+        as_stored!(self, values => rows.for_each(|row| {
             if !seen.has(values[row] as usize) {
                 seen.insert(values[row] as usize);
                 firsts.push(row as u32);
             }
-        });
+        }));
         firsts
     }
 
@@ -109,11 +221,30 @@ impl Codes {
         let firsts = self.firsts();
         let mut numbers = vec![0; self.bound()];
         for (number, &row) in firsts.iter().enumerate() {
-            numbers[self[row as usize] as usize] = number as u32;
+            numbers[self.at(row as usize) as usize] = number as u32;
         }
-        (Codes::new(numbers, firsts.len().saturating_sub(1) as u32).take(self), firsts)
+        let renumber = |start: usize, places: &mut [u32]| {
+            as_stored!(self, values => {
+                places.iter_mut().zip(&values[start..]).for_each(|(place, &value)| *place = numbers[value as usize])
+            })
+        };
+        (Codes::by_stretches(self.len(), firsts.len().saturating_sub(1) as u32, renumber), firsts)
     }
 }
+
+impl Default for Codes {
+    fn default() -> Codes {
+        Codes::zeros(0)
+    }
+}
+
+impl PartialEq for Codes {
+    fn eq(&self, other: &Codes) -> bool {
+        self.max == other.max && self[..] == other[..]
+    }
+}
+
+impl Eq for Codes {}
 
 impl From<Vec<u32>> for Codes {
     fn from(values: Vec<u32>) -> Codes {
@@ -133,6 +264,9 @@ impl Deref for Codes {
 
     #[inline]
     fn deref(&self) -> &[u32] {
-        &self.values
+        match self.stored() {
+            Integers::Four(values) => values,
+            narrow => self.shared.wide_copy.get_or_init(|| narrow.copied(0..narrow.count())),
+        }
     }
 }

@@ -54,6 +54,34 @@ impl<T> Lists<T> {
 }
 
 impl Lists<u32> {
+    /// The lists of several, one after another.
+    pub fn concat(parts: &[Self]) -> Self {
+        let mut all = Lists::default();
+        all.starts.reserve_exact(parts.iter().map(Lists::len).sum());
+        all.items.reserve_exact(parts.iter().map(|part| part.items.len()).sum());
+        for part in parts {
+            all.starts.extend(part.starts[1..].iter().map(|start| start + all.items.len() as u32));
+            all.items.extend_from_slice(&part.items);
+        }
+        all
+    }
+
+    /// The same lists, with each item replaced.
+    pub fn map(mut self, replace: impl Fn(u32) -> u32) -> Self {
+        self.items.iter_mut().for_each(|item| *item = replace(*item));
+        self
+    }
+
+    /// Each list, to be changed in place.
+    pub fn each_mut(&mut self) -> Vec<&mut [u32]> {
+        super::split_mut(&mut self.items, self.starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize))
+    }
+
+    /// The items of all lists, in order.
+    pub fn into_items(self) -> Vec<u32> {
+        self.items
+    }
+
     /// Sorts `(list, item)` pairs into `count` lists, keeping their order within each.
     pub fn group(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
         let mut starts = vec![0u32; count + 2];

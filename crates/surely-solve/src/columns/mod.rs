@@ -3,17 +3,20 @@
 mod arithmetic;
 mod bits;
 mod codes;
+mod integers;
 mod lists;
 mod numbering;
+mod packing;
 mod sets;
 mod tasks;
 
 pub use arithmetic::{Arithmetic, Operation};
 pub use bits::{Bits, Ranks};
 pub use codes::Codes;
+pub use integers::{Integers, Room};
 pub use lists::Lists;
-pub(crate) use numbering::Packing;
 pub use numbering::{Density, first_equal, keep_firsts, mix, number, number_both};
+pub(crate) use packing::Packing;
 pub use sets::DisjointSets;
-use tasks::STRETCH;
+pub(crate) use tasks::STRETCH;
 pub use tasks::{TASK, split_mut, tabulate};

@@ -1,4 +1,4 @@
-//! Gives equal rows equal numbers: by arithmetic where the values are dense, else by partitioned hashing.
+//! Gives equal rows equal numbers: by arithmetic or by one column where the values are dense, else by partitioned hashing.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 use rayon::prelude::*;
 
-use super::{Bits, Codes, STRETCH, TASK, tabulate};
+use super::{Bits, Codes, Packing, TASK, tabulate};
 
 /// How far the numbers may exceed the count of rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,10 +34,9 @@ pub fn number(columns: &[&Codes], rows: usize, density: Density) -> Codes {
 /// either table that equal it. Rows of `probe` without a match get some other number, perhaps beyond the first bound.
 pub fn number_both(build: (&[&Codes], usize), probe: (&[&Codes], usize), density: Density) -> (Codes, Codes) {
     let bounds: Vec<u64> = build.0.iter().zip(probe.0).map(|(a, b)| a.bound().max(b.bound()) as u64).collect();
-    let product = bounds.iter().try_fold(1u64, |product, &bound| product.checked_mul(bound));
-    let rows = build.1 + probe.1;
-    if let Some(product) = product.filter(|&product| product <= Density::Bitmap.limit(rows) as u64) {
-        let (left, right) = (pack(build, &bounds, product), pack(probe, &bounds, product));
+    let limit = Density::Bitmap.limit(build.1 + probe.1);
+    let packed = |(columns, rows)| Some(Packing::with_bounds(columns, bounds.clone(), limit)?.stored(rows));
+    if let Some((left, right)) = packed(build).zip(packed(probe)) {
         if left.bound() <= density.limit(build.1) {
             return (left, right);
         }
@@ -45,83 +44,65 @@ pub fn number_both(build: (&[&Codes], usize), probe: (&[&Codes], usize), density
         let ranked = |codes: &[u32]| Codes::new(tabulate(codes.len(), |row| ranks.of(codes[row])), ranks.count());
         return (ranked(&left), ranked(&right));
     }
+    let is_telling = |column: &usize| (build.1 / 4..=build.1 * 16).contains(&build.0[*column].bound());
+    let [built, probed] = match (0..bounds.len()).filter(is_telling).max_by_key(|&column| build.0[column].bound()) {
+        Some(leader) => by_leader([build, probe], leader, &bounds),
+        None => by_hash([build, probe], &bounds),
+    };
+    (Codes::new(built, build.1 as u32), Codes::new(probed, build.1 as u32))
+}
+
+/// The columns of a table, and the number of its rows.
+type Side<'a> = (&'a [&'a Codes], usize);
+
+/// For each row of either side, the first row of the first side that equals it, or else the number of those rows.
+fn by_hash([build, probe]: [Side; 2], bounds: &[u64]) -> [Vec<u32>; 2] {
     let [left, right] = [build.0, probe.0].map(|side| side.iter().map(|&codes| &codes[..]).collect::<Vec<_>>());
     let values = |row: usize| {
         let (side, row) = if row < build.1 { (&left, row) } else { (&right, row - build.1) };
         side.iter().map(move |column| u64::from(column[row]))
     };
-    let mut firsts = if product.is_some() {
+    let rows = build.1 + probe.1;
+    let mut firsts = if bounds.iter().try_fold(1u64, |product, &bound| product.checked_mul(bound)).is_some() {
         // Mixing is one-to-one, so equal hashes are equal rows.
-        let packed = |row| values(row).zip(&bounds).fold(0, |packed, (value, bound)| packed * bound + value);
+        let packed = |row| values(row).zip(bounds).fold(0, |packed, (value, bound)| packed * bound + value);
         first_equal(rows, build.1, |row| mix(packed(row)), |_, _| true)
     } else {
         first_equal(rows, build.1, |row| values(row).fold(1, |h, v| mix(h ^ v)), |a, b| values(a).eq(values(b)))
     };
     let probed = firsts.split_off(build.1);
-    (Codes::new(firsts, build.1 as u32), Codes::new(probed, build.1 as u32))
+    [firsts, probed]
 }
 
-fn pack((columns, rows): (&[&Codes], usize), bounds: &[u64], product: u64) -> Codes {
-    if let [only] = columns {
-        return (*only).clone();
-    }
-    let (packing, mut packed) = (Packing { columns, bounds: bounds.to_vec(), bound: product as usize }, vec![0; rows]);
-    let stretches = packed.par_chunks_mut(STRETCH).enumerate().with_min_len(TASK / STRETCH);
-    stretches.for_each(|(stretch, packed)| packing.fill(stretch * STRETCH, packed));
-    Codes::new(packed, product as u32 - 1)
-}
-
-/// Columns as the digits of one number, worked out a stretch at a time so that it need not be stored.
-pub(crate) struct Packing<'a> {
-    columns: &'a [&'a Codes],
-    bounds: Vec<u64>,
-    pub bound: usize,
-}
-
-impl<'a> Packing<'a> {
-    /// `None` if the numbers could reach `limit`.
-    pub fn new(columns: &'a [&'a Codes], limit: usize) -> Option<Self> {
-        let bound = columns.iter().try_fold(1usize, |product, column| product.checked_mul(column.bound()))?;
-        (bound <= limit).then(|| Packing {
-            columns,
-            bounds: columns.iter().map(|column| column.bound() as u64).collect(),
-            bound,
-        })
-    }
-
-    /// The number of one row.
-    #[inline]
-    pub fn at(&self, row: usize) -> u32 {
-        let digits = self.columns.iter().zip(&self.bounds);
-        digits.fold(0u32, |packed, (column, &bound)| packed.wrapping_mul(bound as u32).wrapping_add(column[row]))
-    }
-
-    fn fill(&self, start: usize, packed: &mut [u32]) {
-        match self.columns.first() {
-            Some(first) => packed.copy_from_slice(&first[start..start + packed.len()]),
-            None => packed.fill(0),
+/// The same, where one column has so many values that it may decide the others. A row is compared with the first that
+/// has its value there, and is hashed only if they clash.
+fn by_leader(sides: [Side; 2], leader: usize, bounds: &[u64]) -> [Vec<u32>; 2] {
+    let (build, missing) = (sides[0].0, sides[0].1 as u32);
+    let mut first_with = vec![missing; build[leader].bound()];
+    build[leader].iter().enumerate().rev().for_each(|(row, &value)| first_with[value as usize] = row as u32);
+    let mut firsts = sides.map(|(columns, rows)| {
+        let values: &[u32] = columns[leader];
+        tabulate(rows, |row| first_with.get(values[row] as usize).copied().unwrap_or(missing))
+    });
+    drop(first_with);
+    let clashing = [0, 1].map(|side| {
+        let (mut clashes, firsts) = (Bits::none(sides[side].1), &firsts[side][..]);
+        for column in (0..build.len()).filter(|&column| column != leader) {
+            let (theirs, own): (&[u32], &[u32]) = (build[column], sides[side].0[column]);
+            let differs = |row: usize| theirs.get(firsts[row] as usize).is_some_and(|&value| value != own[row]);
+            clashes.combine(&Bits::from_fn(firsts.len(), differs), |a, b| a | b);
         }
-        for (column, &bound) in self.columns.iter().zip(&self.bounds).skip(1) {
-            for (packed, value) in packed.iter_mut().zip(&column[start..]) {
-                *packed = packed.wrapping_mul(bound as u32).wrapping_add(*value);
-            }
+        clashes.rows()
+    });
+    let taken = [0, 1].map(|side| Vec::from_iter(sides[side].0.iter().map(|column| column.take(&clashing[side]))));
+    let taken = taken.each_ref().map(Vec::from_iter);
+    let hashed = by_hash([0, 1].map(|side| (&taken[side][..], clashing[side].len())), bounds);
+    for side in 0..2 {
+        for (&row, &first) in clashing[side].iter().zip(&hashed[side]) {
+            firsts[side][row as usize] = clashing[0].get(first as usize).copied().unwrap_or(missing);
         }
     }
-
-    /// Calls `visit` with each stretch's first row and its numbers.
-    #[inline]
-    pub fn each(&self, rows: std::ops::Range<usize>, mut visit: impl FnMut(usize, &[u32])) {
-        let mut buffer = [0; STRETCH];
-        for start in rows.clone().step_by(STRETCH) {
-            let len = STRETCH.min(rows.end - start);
-            if let [only] = self.columns {
-                visit(start, &only[start..start + len]);
-            } else {
-                self.fill(start, &mut buffer[..len]);
-                visit(start, &buffer[..len]);
-            }
-        }
-    }
+    firsts
 }
 
 /// Where the columns have far fewer combinations than there are `rows`, drops most rows that repeat an earlier one.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 pub const TASK: usize = 1 << 15;
 
 /// Rows worked out at a time, which stay in the nearest cache.
-pub(super) const STRETCH: usize = 2048;
+pub(crate) const STRETCH: usize = 2048;
 
 /// `(0..len).map(value)`, on all cores.
 pub fn tabulate<T: Send>(len: usize, value: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
