@@ -10,6 +10,7 @@
 
 mod blocks;
 pub mod columns;
+mod contested;
 mod control;
 pub mod enumerate;
 pub mod explain;
@@ -23,7 +24,8 @@ pub mod sat;
 pub mod share;
 pub mod sieve;
 
-pub use blocks::{Block, Blocks, Fact, contested};
+pub use blocks::{Block, Blocks, Fact};
+pub use contested::contested;
 pub use control::{Control, Open, Progress, Result, Stop};
 pub use lineage::{Formula, Lineage, Literal, Witness};
 pub use relation::{Label, Relation};
