@@ -136,7 +136,12 @@ impl Lineage {
         } else if self.covers_a_block(witnesses, literals) {
             return Formula::TRUE;
         }
-        witnesses.iter().for_each(|witness| self.witnesses.push(witness.iter().copied()));
+        self.push(witnesses.iter().map(|witness| witness.iter().copied()))
+    }
+
+    /// Adds a formula that is not constant, from witnesses that are in their proper form.
+    fn push<W: IntoIterator<Item = Literal>>(&mut self, witnesses: impl IntoIterator<Item = W>) -> Formula {
+        witnesses.into_iter().for_each(|witness| self.witnesses.push(witness));
         self.starts.push(self.witnesses.len() as u32);
         Formula(self.count() as u32 - 1)
     }
@@ -198,6 +203,13 @@ impl Lineage {
         }
     }
 
+    /// The one fact that a formula needs, if that is all.
+    #[inline]
+    pub(crate) fn as_fact(&self, formula: Formula) -> Option<Fact> {
+        let literal = self.literal(formula);
+        literal.fact().ok().filter(|&fact| fact != Fact::CLEAN)
+    }
+
     /// Adds the negation of a formula.
     pub fn not(&mut self, formula: Formula) -> Formula {
         if formula <= Formula::TRUE {
@@ -231,11 +243,24 @@ impl Lineage {
 
     /// Adds one formula for each of the `rows` rows of `literals`, with that row as its only witness.
     pub fn add_rows(&mut self, rows: usize, literals: &[Codes]) -> Vec<Formula> {
-        let (mut formulas, mut scratch) = (vec![Formula::TRUE; rows], Scratch::default());
-        for row in needy(rows, literals).iter() {
-            formulas[row] = self.add_with([literals.iter().map(|column| Literal(column[row]))], &mut scratch);
-        }
+        let mut formulas = vec![Formula::TRUE; rows];
+        self.add_needy_rows(rows, literals).for_each(|(row, formula)| formulas[row as usize] = formula);
         formulas
+    }
+
+    /// The same, but it gives only the rows that have a literal, in order.
+    pub fn add_needy_rows(&mut self, rows: usize, literals: &[Codes]) -> impl ExactSizeIterator<Item = (u32, Formula)> {
+        let mut scratch = Scratch::default();
+        needy(rows, literals).rows().into_iter().map(move |row| {
+            let own = literals.iter().map(|column| Literal(column.at(row as usize))).filter(|own| own.0 != 0);
+            let mut facts = own.clone().map(Literal::fact);
+            match (facts.next(), facts.next()) {
+                (Some(Ok(fact)), None) if self.blocks.size(self.blocks.of(fact)) > 1 => {
+                    (row, self.push([[fact.into()]]))
+                }
+                _ => (row, self.add_with([own], &mut scratch)),
+            }
+        })
     }
 
     /// Adds the disjunction of some formulas.
@@ -353,7 +378,7 @@ impl Lineage {
 pub(crate) fn needy<'a>(rows: usize, literals: impl IntoIterator<Item = &'a Codes>) -> Bits {
     let mut needy = Bits::none(rows);
     for column in literals.into_iter().filter(|column| column.bound() > 1) {
-        needy.combine(&Bits::from_values(column, |literal| literal != 0), |a, b| a | b);
+        needy.combine(&column.rows_where(|literal| literal != 0), |a, b| a | b);
     }
     needy
 }

@@ -4,12 +4,14 @@
 //! the row is there, and a weight, which is `None` where the aggregate ignores the row.
 
 mod aggregate;
+mod apart;
 mod checked;
 mod component;
 mod covers;
 mod elimination;
 mod expansion;
 mod hitting;
+mod linked;
 mod maxsat;
 mod needing;
 mod network;
@@ -118,10 +120,10 @@ impl<'a> Group<'a> {
             !terms.iter().any(|&term| present[term])
         };
         let Some(needed) = needing.filter(lacks) else {
-            return Ok(End::exactly(Some(total(bound)?), sum.facts_of(&choices)));
+            return Ok(End::exactly(Some(total(bound)?), sum.facts_of(choices)));
         };
         Ok(match needing::least(sum, weights, needed, bound, self.search.control)? {
-            Some((value, Some(choices))) => End::exactly(Some(total(value)?), sum.facts_of(&choices)),
+            Some((value, Some(choices))) => End::exactly(Some(total(value)?), sum.facts_of(choices)),
             Some((bound, None)) => End::at_least(total(bound)?),
             None => End::exactly(None, Vec::new()),
         })
@@ -153,7 +155,7 @@ impl<'a> Group<'a> {
             }
             let present = sum.present(&choices);
             rows = aggregate.rows(|term| present[term])?;
-            best = End::exactly(rows.value(Function::Average), sum.facts_of(&choices));
+            best = End::exactly(rows.value(Function::Average), sum.facts_of(choices));
         }
     }
 

@@ -2,9 +2,11 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// A way to minimise what elimination leaves.
+/// A way to minimise a sum. All but the first take what elimination leaves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Way {
+    /// Letting each block choose by itself.
+    Apart,
     /// Matching blocks with the values that lower the sum.
     Matching,
     /// Reducing a hitting set.
@@ -22,11 +24,11 @@ pub enum Way {
 pub struct Probe {
     without: Vec<Way>,
     steps: Option<u64>,
-    uses: [AtomicUsize; 5],
+    uses: [AtomicUsize; 6],
 }
 
 impl Probe {
-    /// Leaves out the network or the core-guided search, so that the other must do all the work.
+    /// Leaves out some ways, so that the others must do all the work.
     pub fn without(ways: &[Way]) -> Probe {
         Probe { without: ways.to_vec(), ..Probe::default() }
     }

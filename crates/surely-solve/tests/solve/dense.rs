@@ -116,6 +116,27 @@ fn each_way_agrees_with_enumeration() {
 }
 
 #[test]
+fn blocks_that_no_term_links_choose_as_elimination_would() {
+    let (mut random, control) = (Rng::with_seed(15), Control::default());
+    let (apart, linked) = (Probe::default(), Probe::without(&[Way::Apart]));
+    for number in 0..cases(200) {
+        let case = Case::new(&mut random, Shape::Products(1), 1 + number % 6, 1 + number % 4);
+        assert_eq!(case.in_turns(&apart, &mut random), case.by_enumeration(), "case {number}");
+        let [ours, theirs] =
+            [&apart, &linked].map(|probe| Group::new(Search::new(&case.lineage, &control), &case.terms).probed(probe));
+        let needed = Vec::from_iter(0..random.usize(..=case.terms.len()));
+        let ends = |group: &Group| {
+            let ends = group.range(case.aggregate(), Some(&needed)).unwrap();
+            ends.map(|end| end.value.map(|value| value.numerator))
+        };
+        assert_eq!(ends(&ours), ends(&theirs), "case {number}");
+        let weights = Vec::from_iter(case.terms.iter().map(|_| random.i128(-9..9)));
+        assert_eq!(ours.swings(&weights).unwrap(), theirs.swings(&weights).unwrap(), "case {number}");
+    }
+    assert!(apart.uses(Way::Apart) > 200 && linked.uses(Way::Apart) == 0);
+}
+
+#[test]
 fn a_search_that_is_stopped_has_bounds_no_worse_than_the_trivial_ones() {
     let mut random = Rng::with_seed(12);
     let (mut cut_short, mut better) = (0, 0);
