@@ -9,12 +9,11 @@ use arrow::ipc::reader::{FileReader, StreamReader};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::basic::{Encoding, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
-use parquet::schema::types::SchemaDescriptor;
 use surely_solve::Control;
 
 use super::bytes::Content;
 use super::meaning::marks;
-use super::pages::{RowGroup, decoded_schema};
+use super::pages::RowGroup;
 use super::storage::{self, Chunks, Missing};
 use crate::error::{Context, guarded};
 use crate::foreign::Foreign;
@@ -44,7 +43,7 @@ pub trait Typed: Send + Sync {
     /// The number of rows in each partition.
     fn partitions(&self, control: &Control) -> Result<Vec<usize>>;
 
-    /// The arrays may be in a more compact type than the schema's.
+    /// The arrays may be in a more compact type than the schema's, such as a dictionary.
     fn read(&self, partition: usize, columns: &[usize], sink: Sink) -> Result<()>;
 
     /// The same rows with one column decoded as another type, if the format has a way to.
@@ -119,7 +118,6 @@ pub(super) struct Parquet {
     chunks: Chunks,
     label: String,
     metadata: ArrowReaderMetadata,
-    decoded: Arc<SchemaDescriptor>,
     /// The types that are read, with the marks of what they mean.
     schema: SchemaRef,
 }
@@ -155,8 +153,7 @@ impl Parquet {
         let metadata =
             ArrowReaderMetadata::try_new(declared.metadata().clone(), options).unwrap_or_else(|_| declared.clone());
         let schema = marks::of_parquet(metadata.schema(), declared.schema(), leaves);
-        let decoded = Arc::new(guarded(label, || decoded_schema(metadata.metadata()).at(&place))?);
-        Ok(Parquet { chunks, label: label.into(), metadata, decoded, schema })
+        Ok(Parquet { chunks, label: label.into(), metadata, schema })
     }
 }
 
@@ -198,20 +195,15 @@ impl Typed for Parquet {
     fn read(&self, partition: usize, columns: &[usize], sink: Sink) -> Result<()> {
         storage::fetch(self.missing(partition, columns), &Control::default())?;
         let group = self.metadata.metadata().row_group(partition);
-        let mut sorted = columns.to_vec();
-        sorted.sort_unstable();
-        let (metadata, fields) = (self.metadata.metadata(), self.metadata.schema().fields());
-        let pages = RowGroup { chunks: &self.chunks, metadata, decoded: &self.decoded, number: partition };
         let place = format!("{}: the file is corrupt", self.label);
-        let mut reader = guarded(&self.label, || pages.reader(fields, &sorted, BATCH).at(&place))?;
-        let mut left = group.num_rows();
-        while let Some(batch) = guarded(&self.label, || reader.next().transpose().at(&place))? {
-            left -= batch.num_rows() as i64;
+        let open = || RowGroup::open(&self.chunks, &self.metadata, partition, columns, BATCH).at(&place);
+        let (mut reader, mut left) = (guarded(&self.label, open)?, group.num_rows());
+        while let Some((arrays, rows)) = guarded(&self.label, || reader.next().at(&place))? {
+            left -= rows as i64;
             if left < 0 {
                 break;
             }
-            let column = |column: &usize| batch.column(sorted.partition_point(|other| other < column)).clone();
-            sink(columns.iter().map(column).collect(), batch.num_rows())?;
+            sink(arrays, rows)?;
         }
         self.chunks.release(group, columns);
         if left == 0 { Ok(()) } else { Err(Error::data(format!("{place}: a row group has not the rows it declares"))) }

@@ -7,6 +7,7 @@ use surely_solve::Control;
 use surely_solve::columns::Lists;
 
 use super::parts::{Field, Part, Supply};
+use crate::column::cast;
 use crate::error::Context;
 use crate::remote::Stored;
 use crate::source::meaning::marks::other_view;
@@ -135,7 +136,8 @@ impl Table {
                 control.check()?;
                 let mut batches = Vec::new();
                 typed.read(partition, &all, &mut |arrays, _| {
-                    batches.push(arrow::array::RecordBatch::try_new(schema.clone(), arrays)?);
+                    let arrays = arrays.iter().zip(schema.fields()).map(|(own, field)| cast(own, field.data_type()));
+                    batches.push(arrow::array::RecordBatch::try_new(schema.clone(), arrays.collect::<Result<_>>()?)?);
                     Ok(())
                 })?;
                 Ok(batches)
