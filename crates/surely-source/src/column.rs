@@ -1,16 +1,15 @@
 //! Whole columns in memory, as integers wherever that is cheap. Code zero is NULL.
 
-use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use arrow::array::*;
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::compute::{CastOptions, cast_with_options, concat, take};
 use arrow::datatypes::*;
-use arrow::row::{RowConverter, SortField};
-use surely_solve::columns::{Bits, Codes, first_equal, mix, tabulate};
+use surely_solve::columns::{Bits, Codes};
 
 use crate::Result;
+use crate::positions::positions;
 
 #[derive(Clone, Debug)]
 pub enum Column {
@@ -95,6 +94,12 @@ pub fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     if array.data_type() == to {
         return Ok(array.clone());
     }
+    // A dictionary of numbers may be far longer than its rows, and a value that none of them has must not fail.
+    if let Some(coded) =
+        array.as_dictionary_opt::<Int32Type>().filter(|coded| coded.values().data_type().is_primitive())
+    {
+        return cast(&take(coded.values(), coded.keys(), None)?, to);
+    }
     if let (DataType::Decimal64(_, from), DataType::Decimal128(_, scale)) = (array.data_type(), to)
         && from == scale
     {
@@ -140,50 +145,6 @@ pub fn pick(array: &dyn Array, rows: &[u32]) -> Result<ArrayRef> {
 pub fn true_rows(array: &BooleanArray) -> Bits {
     let values = array.nulls().map_or_else(|| array.values().clone(), |nulls| array.values() & nulls.inner());
     Bits::from_words(values.bit_chunks().iter_padded().collect(), array.len())
-}
-
-/// For each value, one more than the first position below `stored` that holds it, or than `stored`. Zero for NULL.
-pub fn positions(array: &ArrayRef, stored: usize) -> Result<Codes> {
-    let hasher = foldhash::quality::FixedState::default();
-    let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
-    let is_null = |row: usize| nulls.as_ref().is_some_and(|nulls| nulls.is_null(row));
-    // What lies under a NULL is arbitrary, so a NULL must equal no value.
-    let data = array.to_data();
-    let firsts = match (array.data_type(), array.data_type().primitive_width()) {
-        (DataType::Utf8View, _) => {
-            let text = array.as_string_view();
-            let views = text.views();
-            let is_short = |row: usize| views[row] as u32 <= 12;
-            let hash = |row| {
-                if is_null(row) {
-                    0
-                } else if is_short(row) {
-                    hasher.hash_one(views[row])
-                } else {
-                    hasher.hash_one(text.value(row))
-                }
-            };
-            let equal = |a, b| {
-                is_null(a) == is_null(b) && (is_null(a) || views[a] == views[b] || text.value(a) == text.value(b))
-            };
-            first_equal(array.len(), stored, hash, equal)
-        }
-        (_, Some(8)) => {
-            let values = &data.buffer::<u64>(0)[..array.len()];
-            first_equal(array.len(), stored, |row| mix(values[row]), |a, b| is_null(a) == is_null(b))
-        }
-        _ => {
-            let converter = RowConverter::new(vec![SortField::new(array.data_type().clone())])?;
-            let rows = converter.convert_columns(std::slice::from_ref(array))?;
-            first_equal(
-                array.len(),
-                stored,
-                |row| hasher.hash_one(rows.row(row).data()),
-                |a, b| rows.row(a) == rows.row(b),
-            )
-        }
-    };
-    Ok(Codes::from(tabulate(firsts.len(), |row| if is_null(row) { 0 } else { firsts[row] + 1 })))
 }
 
 impl Meaning {
@@ -269,7 +230,7 @@ impl Column {
 
     pub fn array(&self) -> Result<ArrayRef> {
         match self {
-            Column::Coded(coded) => coded.meaning.decode(&coded.codes),
+            Column::Coded(Coded { codes, meaning }) => meaning.decode(codes.stretch(0..codes.len(), &mut Vec::new())),
             Column::Plain(array) => Ok(array.clone()),
         }
     }
@@ -278,7 +239,7 @@ impl Column {
         Ok(match self {
             Column::Coded(coded) => coded.clone(),
             Column::Plain(array) => {
-                Coded { codes: positions(array, array.len())?, meaning: Meaning::Position(array.clone()) }
+                Coded { codes: positions(std::slice::from_ref(array))?, meaning: Meaning::Position(array.clone()) }
             }
         })
     }

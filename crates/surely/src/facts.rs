@@ -8,7 +8,7 @@ use surely_plan::rewrite::datalog::{atom, constant, predicates};
 use surely_solve::Control;
 use surely_source::cells::Cells;
 
-use crate::stored::scan::fetch;
+use crate::stored::fetch::fetch;
 use crate::{Error, Result};
 
 pub(crate) fn facts(plan: &Plan, control: &Control) -> Result<String> {

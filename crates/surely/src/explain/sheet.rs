@@ -14,9 +14,10 @@ use surely_theory::drawing::printable;
 use crate::Result;
 use crate::run::Prepared;
 use crate::sort::sorted;
+use crate::stored::fetch::fetch;
 use crate::stored::invented::invented_conflicts;
 use crate::stored::rivals::{Rivals, first_of_each};
-use crate::stored::scan::{fetch, scan};
+use crate::stored::scan::scan;
 
 #[derive(Clone, Debug)]
 pub(super) struct Sheet {

@@ -8,8 +8,8 @@ use surely_source::column::{Column, codes_of};
 use super::sheet::{Sheet, TieNote, Weight};
 use crate::Result;
 use crate::run::Prepared;
+use crate::stored::fetch::fetch;
 use crate::stored::rivals::first_of_each;
-use crate::stored::scan::fetch;
 use crate::worlds::Tie;
 
 /// The ties at one place of the query, as groups of one table's rows.

@@ -25,8 +25,8 @@ use super::doubts::Doubts;
 use super::explanation::{Bound, Case, Explanation};
 use crate::answers::Certainty;
 
+use crate::stored::fetch::fetch;
 use crate::stored::load::Needs;
-use crate::stored::scan::fetch;
 
 use super::choices::{KEPT, advised, choices, described};
 use crate::run::{Prepared, contenders, shares};

@@ -37,7 +37,9 @@ impl Rows {
         let batches = (0..len.div_ceil(BATCH)).into_par_iter().map(|batch| {
             let range = batch * BATCH..len.min((batch + 1) * BATCH);
             let arrays = columns.iter().map(|column| match column {
-                Column::Coded(coded) => cast(&coded.meaning.decode(&coded.codes[range.clone()])?, &shown(column)),
+                Column::Coded(coded) => {
+                    cast(&coded.meaning.decode(coded.codes.stretch(range.clone(), &mut Vec::new()))?, &shown(column))
+                }
                 Column::Plain(array) => cast(&array.slice(range.start, range.len()), &shown(column)),
             });
             let options = RecordBatchOptions::new().with_row_count(Some(range.len()));

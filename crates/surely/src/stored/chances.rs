@@ -8,8 +8,8 @@ use surely_source::Declared;
 use surely_source::column::{Column, cast, codes_of, distinct_rows};
 use surely_source::types::type_name;
 
+use super::fetch::fetch;
 use super::rivals::located_row;
-use super::scan::fetch;
 use crate::{Error, Result};
 
 /// Splits classes of some rows until the rows in each are exact copies. It reads no more columns than that takes.

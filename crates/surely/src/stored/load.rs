@@ -230,7 +230,8 @@ fn signature<'a>(scanned: &Scanned, columns: impl Iterator<Item = &'a usize>, ro
     let is_seen = Bits::from_fn(rows.len(), |i| passes.iter().any(|passes| passes[i] == 1));
     let values = Vec::from_iter(columns).into_par_iter().map(|column| {
         let codes = scanned.columns[column].take(rows)?.coded()?.codes;
-        Ok(codes.iter().enumerate().map(|(i, &code)| if is_seen.has(i) { code } else { 0 }).collect())
+        let seen = (0..rows.len()).map(|i| if is_seen.has(i) { codes.at(i) } else { 0 });
+        Ok(Codes::new(seen.collect(), codes.bound() as u32 - 1))
     });
     Ok([values.collect::<Result<Vec<Codes>>>()?, passes].concat())
 }

@@ -13,9 +13,10 @@ use surely_source::cells::row_text;
 use surely_source::column::{Column, canonical, codes_of};
 use surely_source::{Declared, RankedBy, counted};
 
+use super::fetch::fetch;
 use super::invented::invented_conflicts;
 use super::key_spelling::key_warnings;
-use super::scan::{Scanned, fetch};
+use super::scan::Scanned;
 use crate::{Error, Result};
 
 #[derive(Default)]
@@ -52,7 +53,7 @@ impl Rivals {
         for (&column, codes) in key.iter().zip(&codes).filter(|_| !table.nulls_match) {
             if codes.has_zero() {
                 rivals.null_keys.push(column);
-                apart.combine(&Bits::from_values(codes, |code| code == 0), |a, b| a | b);
+                apart.combine(&codes.rows_where(|code| code == 0), |a, b| a | b);
             }
         }
         let apart = (!rivals.null_keys.is_empty()).then_some(apart);
@@ -107,11 +108,12 @@ impl Rivals {
         let ranks = RowConverter::new(orders.collect())?.convert_columns(&values)?;
         let (mut preferred, mut tied) = (Bits::all(scanned.rows), Lists::default());
         for span in (0..self.groups.len()).map(|group| self.groups.span(group)) {
-            let best = span.clone().map(|i| ranks.row(i)).min();
-            let (top, rest): (Vec<usize>, Vec<usize>) = span.partition(|&i| Some(ranks.row(i)) == best);
-            rest.into_iter().for_each(|i| preferred.remove(members[i] as usize));
-            if top.len() > 1 {
-                tied.push(top.into_iter().map(|i| members[i]));
+            let best = span.clone().map(|member| ranks.row(member)).min();
+            let is_top = |member: &usize| Some(ranks.row(*member)) == best;
+            span.clone().filter(|member| !is_top(member)).for_each(|member| preferred.remove(members[member] as usize));
+            let top = span.filter(is_top).map(|member| members[member]);
+            if top.clone().nth(1).is_some() {
+                tied.push(top);
             }
         }
         (self.groups, self.preferred) = (Arc::new(tied), Some(preferred));

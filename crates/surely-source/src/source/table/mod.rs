@@ -13,4 +13,5 @@ mod widening;
 
 pub use opened::{LOCATION_COLUMNS, Table};
 pub use parts::Field;
+pub use rows::Partition;
 pub use why_text::TextUse;

@@ -7,7 +7,8 @@ use surely_plan::plan::Ref;
 use surely_solve::columns::{Bits, Codes};
 use surely_solve::sieve::{Candidates, sift};
 use surely_solve::{Label, Relation};
-use surely_source::column::{Coded, Column, Meaning, joined, positions, scale};
+use surely_source::column::{Coded, Column, Meaning, canonical, cast, scale};
+use surely_source::positions::positions;
 use surely_theory::Var;
 
 use super::inputs::{Input, Inputs};
@@ -38,7 +39,7 @@ impl Inputs<'_> {
                 };
                 for ((atom, _), codes) in variable.one_per_atom().zip(columns) {
                     if variable.strict && codes.has_zero() {
-                        candidates[*atom].live.combine(&Bits::from_values(&codes, |code| code != 0), |a, b| a & b);
+                        candidates[*atom].live.combine(&codes.rows_where(|code| code != 0), |a, b| a & b);
                     }
                     candidates[*atom].columns.push((Var(var), codes));
                 }
@@ -82,6 +83,14 @@ impl Inputs<'_> {
     fn code_together(&self, variable: &Variable, candidates: &mut [Candidates]) -> Result<(Vec<Codes>, Meaning)> {
         let members = variable.one_per_atom().map(|(atom, member)| {
             let rows = candidates[*atom].live.rows();
+            // Where nearly all rows are live, to hash the others costs less than to copy those.
+            if let Some(Column::Plain(values)) = Ref::of(member).map(|reference| self.column(reference))
+                && values.data_type() == &variable.data_type
+                && 8 * rows.len() >= 7 * values.len()
+            {
+                let positions = rows.iter().map(|row| row + 1).collect();
+                return Ok((*atom, rows, values.clone(), Some(positions)));
+            }
             // A dictionary is coded in place of its rows.
             Ok(match self.evaluate(member, rows.len(), |_| &rows)? {
                 Column::Coded(Coded { codes, meaning: Meaning::Position(values) }) if values.len() < rows.len() => {
@@ -93,18 +102,16 @@ impl Inputs<'_> {
         let members: Vec<_> = members.collect::<Result<_>>()?;
         let mut order: Vec<usize> = (0..members.len()).collect();
         order.sort_by_key(|&member| members[member].2.len());
-        let all = surely_source::column::canonical(joined(
-            &Vec::from_iter(order.iter().map(|&member| members[member].2.clone())),
-            &variable.data_type,
-        )?);
-        let stored = members[order[0]].2.len();
-        let (numbers, mut columns, mut offset) = (positions(&all, stored)?, vec![Codes::default(); members.len()], 0);
+        let all = order.iter().map(|&member| cast(&members[member].2, &variable.data_type).map(canonical));
+        let all: Vec<_> = all.collect::<Result<_>>()?;
+        let stored = all[0].len();
+        let (numbers, mut columns, mut offset) = (positions(&all)?, vec![Codes::default(); members.len()], 0);
         for member in order {
             let (atom, rows, values, indices) = &members[member];
             let (numbers, live) = (&numbers[offset..], &mut candidates[*atom].live);
             let mut codes = vec![0; live.bound()];
             for (i, &row) in rows.iter().enumerate() {
-                let position = indices.as_ref().map_or(Some(i), |indices| (indices[i] as usize).checked_sub(1));
+                let position = indices.as_ref().map_or(Some(i), |indices| (indices.at(i) as usize).checked_sub(1));
                 match position.map_or(0, |position| numbers[position]) {
                     code if code as usize > stored => live.remove(row as usize),
                     code => codes[row as usize] = code,
@@ -113,7 +120,7 @@ impl Inputs<'_> {
             columns[member] = Codes::new(codes, stored as u32);
             offset += values.len();
         }
-        Ok((columns, Meaning::Position(all.slice(0, stored))))
+        Ok((columns, Meaning::Position(all[0].clone())))
     }
 
     /// Keeps one of the clean rows with each combination of values, if there can be only a few of those.
@@ -149,7 +156,7 @@ impl Inputs<'_> {
                 (facts.map_after(&[], |fact| rows[fact]), literals, greatest)
             }
             Input::Derived(table) => {
-                let mut open = Bits::from_values(&table.literals[0], |literal| literal != 0);
+                let mut open = table.literals[0].rows_where(|literal| literal != 0);
                 open.combine(&live, |a, b| a & b);
                 live.combine(&open, |a, b| a & !b);
                 (open.rows(), open.map_after(&[], |row| table.literals[0][row]), table.literals[0].bound() as u32 - 1)
