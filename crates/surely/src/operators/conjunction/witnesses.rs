@@ -1,5 +1,6 @@
 //! Joins the atoms of a conjunction into witnesses, each with the literals that its rows need.
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
 use arrow::datatypes::DataType;
@@ -8,7 +9,7 @@ use surely_plan::arithmetic::arithmetic;
 use surely_plan::conjunction::{Conjunction, Output};
 use surely_plan::plan::{Ref, occurrences};
 use surely_plan::program::{Program, type_of};
-use surely_solve::columns::{Arithmetic, Bits, Codes};
+use surely_solve::columns::{Arithmetic, Codes, Integers};
 use surely_solve::join::{Condition, join_all};
 use surely_solve::{Label, Relation, Stop};
 use surely_source::Result;
@@ -51,6 +52,9 @@ pub(crate) fn apply_for_sums(
     if let Some(table) = projection(conjunction, inputs, types)? {
         return Ok((table, Unstored::new()));
     }
+    if let Some(table) = clean_projection(conjunction, inputs, demand).filter(|_| summed.is_empty()) {
+        return Ok((table.filter(&inputs.passing(&conjunction.atoms[0])?)?, Unstored::new()));
+    }
     let (early, masks) = early(conjunction, inputs, worlds)?;
     let mut witnesses =
         Witnesses::of(conjunction, Inputs { masks: Some(&masks), ..inputs }, demand.is_counted, demand.traces)?;
@@ -67,8 +71,9 @@ pub(crate) fn apply_for_sums(
     let unstored: Unstored =
         summed.filter_map(|&own| Some((own, witnesses.arithmetic(&conjunction.outputs[own], &types[own])?))).collect();
     let len = witnesses.relation.len();
+    let nulls = LazyCell::new(|| Meaning::Number(DataType::Null).with(Codes::of(Integers::zeros(len, 0), 0)));
     let columns = conjunction.outputs.iter().enumerate().map(|(column, output)| match (output, &joined) {
-        _ if unstored.contains_key(&column) => Ok(Meaning::Number(DataType::Null).with(Codes::zeros(len)).into()),
+        _ if unstored.contains_key(&column) => Ok(nulls.clone().into()),
         (Output::Late(expr), Some(rows)) if !inputs.is_plain(expr) => rows.compute(expr, !demand.ranges_widely, worlds),
         _ => Ok(witnesses.column(output, &types[column])?.into()),
     });
@@ -86,6 +91,18 @@ fn projection(conjunction: &Conjunction, inputs: Inputs, types: &[DataType]) -> 
     };
     let Some(columns) = conjunction.outputs.iter().zip(types).map(column).collect() else { return Ok(None) };
     Table { columns, ..table.clone() }.filter(&inputs.passing(atom)?).map(Some)
+}
+
+/// The same for a stored table without conflicts, before its filters.
+fn clean_projection(conjunction: &Conjunction, inputs: Inputs, demand: Demand) -> Option<Table> {
+    let ([atom], true) = (&conjunction.atoms[..], demand.is_counted && !demand.traces) else { return None };
+    let Input::Stored(_, table) = inputs.of(atom.occurrence) else { return None };
+    let column = |(output, to)| {
+        let column = inputs.column(Ref::of(conjunction.expression(output))?);
+        (column.data_type() == to).then(|| column.clone())
+    };
+    let columns = conjunction.outputs.iter().zip(demand.types).map(column).collect::<Option<_>>()?;
+    (table.facts.is_empty() && conjunction.residual.is_empty()).then(|| Table::clean(columns, table.standing.bound()))
 }
 
 pub(crate) struct Witnesses<'a> {
@@ -113,7 +130,7 @@ impl<'a> Witnesses<'a> {
                 let results = inputs.run(&program, pairs.len(), |own| &pairs[Label::Row(conjunction.place(own))]);
                 let results =
                     results.and_then(|column| column.coded()).map_err(|error| Stop::Caller(Box::new(error)))?;
-                Ok(Bits::from_values(&results.codes, |code| code == TRUE))
+                Ok(results.codes.rows_where(|code| code == TRUE))
             };
             Ok(Condition {
                 needs: atoms_of(condition).into_iter().map(Label::Row).collect(),
