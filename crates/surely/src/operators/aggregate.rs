@@ -1,6 +1,6 @@
 //! `GROUP BY`: one row for each group, which is there if one of its rows is.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use surely_plan::plan::{Aggregate, Function, Grouping};
@@ -9,7 +9,7 @@ use surely_source::Result;
 use surely_source::column::{codes_of, distinct_rows};
 
 use super::table::{Table, Unstored, literals_of};
-use crate::worlds::{Groups, Values, Worlds};
+use crate::worlds::{Addends, Grouped, Groups, Values, Worlds};
 
 /// The columns of the input that only `COUNT`, `SUM` and `AVG` read.
 pub(crate) fn summed(grouping: &Grouping) -> Vec<usize> {
@@ -34,14 +34,19 @@ pub(crate) fn apply(
     let keys = Vec::from_iter(grouping.groups.iter().map(|&key| &input.columns[key].known));
     let (of_rows, firsts) = distinct_rows(&codes_of(keys.iter().copied())?, input.len);
     let count = if keys.is_empty() { 1 } else { firsts.len() };
-    let mut groups = Groups::new(of_rows, count, !keys.is_empty(), input.formulas(&mut worlds.lineage), worlds);
+    let rows = Grouped::new(of_rows, count, worlds.lineage.add_needy_rows(input.len, &input.literals));
+    let mut groups = Groups::new(rows, !keys.is_empty(), worlds);
     groups.origins = Arc::new(input.origins.clone());
+    // A sum and an average of one column share the work.
+    let mut addends = HashMap::new();
     let (numbers, mut columns) = (Codes::counting(count), Vec::new());
     for (number, aggregate) in grouping.aggregates.iter().enumerate() {
         let values = match aggregate.function {
             Function::First | Function::Joined(_) => worlds.fold_in_order(aggregate, &input.columns, &groups)?,
             _ if let Some(values) = unstored.get(&aggregate.arguments[0]) => {
-                worlds.add_up(aggregate, values, &groups)?
+                let addends =
+                    addends.entry(aggregate.arguments[0]).or_insert_with(|| Addends::new(values, &groups.rows));
+                worlds.add_up(aggregate, addends, &groups)?
             }
             _ => {
                 let arguments = Vec::from_iter(aggregate.arguments.iter().map(|&own| input.columns[own].clone()));

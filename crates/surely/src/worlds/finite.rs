@@ -35,7 +35,7 @@ pub(super) fn has_weights(aggregate: &Aggregate, values: &Column) -> Result<bool
 
 /// `COUNT`, `SUM`, `AVG`, `MIN` or `MAX` of each span of plain rows.
 pub(super) fn of_spans(aggregate: &Aggregate, values: Column, spans: &[Range<usize>]) -> Result<ArrayRef> {
-    let exact = |values| Weighted::of_spans(aggregate, values, None, spans)?.settled(&aggregate.data_type);
+    let exact = |values| Weighted::of_spans(aggregate, values, None, spans)?.settled(&aggregate.data_type)?.array();
     if has_weights(aggregate, &values)? {
         return exact(values);
     }

@@ -6,35 +6,34 @@ use std::sync::Arc;
 use arrow::datatypes::DataType;
 use surely_plan::plan::{Aggregate, Function};
 use surely_solve::Formula;
-use surely_solve::columns::{Arithmetic, Codes, Lists};
+use surely_solve::columns::{Codes, Lists, tabulate};
 use surely_source::Result;
-use surely_source::column::{Column, distinct_rows};
+use surely_source::column::distinct_rows;
 
 use super::families::{Family, Gathered, Kind};
 use super::finite::has_weights;
+use super::grouped::{Addends, Grouped};
 use super::kernels;
 use super::state::Worlds;
 use super::tie::{Origins, Tie};
 use super::trial::Choice;
 use super::values::Values;
-use super::weighted::{Grouped, Weighted, ones};
+use super::weighted::{Weighted, ones};
 use crate::sort::ranks;
 
 /// The rows of a table in groups.
 pub(crate) struct Groups {
-    pub formulas: Vec<Formula>,
     /// For each group, the formula under which it has a row.
     pub exists: Arc<Vec<Formula>>,
     pub origins: Origins,
-    rows: Grouped,
+    pub rows: Grouped,
 }
 
 impl Groups {
     /// Without `has_keys`, the one group is there even if no row is.
-    pub fn new(groups: Codes, count: usize, has_keys: bool, formulas: Vec<Formula>, worlds: &mut Worlds) -> Groups {
-        let rows = Grouped::new(groups, count, &formulas);
-        let exists = if has_keys { worlds.any_of_each(&rows) } else { vec![Formula::TRUE; count] };
-        Groups { formulas, exists: Arc::new(exists), origins: Arc::default(), rows }
+    pub fn new(rows: Grouped, has_keys: bool, worlds: &mut Worlds) -> Groups {
+        let exists = if has_keys { worlds.any_of_each(&rows) } else { vec![Formula::TRUE; rows.open.len()] };
+        Groups { exists: Arc::new(exists), origins: Arc::default(), rows }
     }
 
     /// Each row's group.
@@ -45,7 +44,7 @@ impl Groups {
 
 impl Worlds<'_> {
     fn any_of_each(&mut self, rows: &Grouped) -> Vec<Formula> {
-        let clean = rows.clean_counts();
+        let clean = &rows.clean_counts;
         let terms = |group: usize| &rows.terms.formulas[rows.open.span(group)];
         (0..rows.open.len())
             .map(|own| if clean[own] > 0 { Formula::TRUE } else { self.lineage.add_any(terms(own)) })
@@ -66,7 +65,8 @@ impl Worlds<'_> {
         let needs_weights = sizes.is_some() && aggregate.function == Function::Average;
         if !arguments[0].is_settled() || !(needs_weights || has_weights(aggregate, &arguments[0].known)?) {
             let rows = Lists::group(count, groups.of_rows().iter().copied().zip(0..));
-            let formulas = Arc::new(rows.items().iter().map(|&row| groups.formulas[row as usize]).collect());
+            let all = groups.rows.formulas();
+            let formulas = Arc::new(rows.items().iter().map(|&row| all[row as usize]).collect());
             let arguments = arguments.iter().map(|own| own.take(rows.items())).collect::<Result<_>>()?;
             let origins = groups.origins.iter().map(|(table, own)| (*table, own.take(rows.items()))).collect();
             let spans = (0..count).map(|group| rows.span(group)).collect();
@@ -78,8 +78,8 @@ impl Worlds<'_> {
         let weighted = if aggregate.distinct {
             // Each value of each group is one row, which is there if any row with that value is.
             let (elements, firsts) = distinct_rows(&[groups.of_rows().clone(), values.coded()?.codes], values.len());
-            let formulas = self.any_of_each(&Grouped::new(elements, firsts.len(), &groups.formulas));
-            let rows = Grouped::new(groups.of_rows().take(&firsts), count, &formulas);
+            let formulas = self.any_of_each(&Grouped::of_all(elements, firsts.len(), &groups.rows.formulas()));
+            let rows = Grouped::of_all(groups.of_rows().take(&firsts), count, &formulas);
             Weighted::of_groups(aggregate, values.take(&firsts)?, &rows, None)?
         } else {
             Weighted::of_groups(aggregate, values, &groups.rows, sizes)?
@@ -88,8 +88,8 @@ impl Worlds<'_> {
     }
 
     /// `COUNT`, `SUM` or `AVG` of integers with some digits after the point.
-    pub fn add_up(&mut self, aggregate: &Aggregate, values: &(Arithmetic, i8), groups: &Groups) -> Result<Values> {
-        let weighted = Weighted::of_arithmetic(aggregate, values, &groups.rows);
+    pub fn add_up(&mut self, aggregate: &Aggregate, addends: &Addends, groups: &Groups) -> Result<Values> {
+        let weighted = Weighted::of_addends(aggregate, addends, &groups.rows);
         self.weigh(weighted, &aggregate.data_type, Some(groups.exists.clone()))
     }
 
@@ -103,7 +103,7 @@ impl Worlds<'_> {
         origins: &Origins,
     ) -> Result<Values> {
         // Rows with one frame share one unknown.
-        let (mut different, mut places) = (Vec::new(), Vec::new());
+        let (mut different, mut places) = (Vec::with_capacity(spans.len()), Vec::with_capacity(spans.len()));
         for span in spans {
             different.extend((different.last() != Some(span)).then(|| span.clone()));
             places.push(different.len() as u32 - 1);
@@ -129,8 +129,8 @@ impl Worlds<'_> {
         data_type: &DataType,
         exists: Option<Arc<Vec<Formula>>>,
     ) -> Result<Values> {
-        let known = Column::from(weighted.settled(data_type)?);
-        let is_open = Vec::from_iter((0..weighted.len()).map(|member| weighted.is_open(member)));
+        let known = weighted.settled(data_type)?;
+        let is_open = tabulate(weighted.len(), |member| weighted.is_open(member));
         let count = if is_open.contains(&true) { 2 * weighted.len() } else { 0 };
         let unknown = self.add(Family { data_type: data_type.clone(), exists, kind: Kind::Weighted(weighted) }, count);
         Ok(Values::new(known, is_open.iter().enumerate().map(|(member, is_open)| is_open.then(|| unknown(member)))))

@@ -1,87 +1,51 @@
 //! `COUNT`, `SUM`, `AVG`, `MIN` and `MAX` of settled values: a constant for the clean rows, and a term for each other.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
 use surely_plan::plan::{self, Aggregate};
 use surely_solve::Formula;
-use surely_solve::columns::{Arithmetic, Bits, Codes, Lists};
+use surely_solve::columns::{Arithmetic, Codes, TASK};
 use surely_solve::range::{self, Constant, Function, Ratio, WeightList};
 use surely_source::Result;
 use surely_source::column::{Column, Meaning};
 
+use super::grouped::{Addends, Grouped, Terms};
 use super::weights::{Scale, Weights};
 
 /// Its family has each member twice: the second is 0 where a sum of no rows is NULL.
 pub(super) struct Weighted {
     pub function: Function,
     pub counts: bool,
-    pub constants: Vec<Constant>,
+    pub constants: Constants,
     /// Shared by the aggregates of the same rows, and so is the search's work on them.
     pub terms: Arc<Terms>,
     /// One for each term.
-    pub weights: WeightList,
+    pub weights: Arc<WeightList>,
     pub scale: Scale,
     /// For each member, the group whose unit its floats have. Empty if that is the member itself.
     pub units: Vec<u32>,
 }
 
-pub(super) struct Terms {
-    pub formulas: Vec<Formula>,
-    /// For each member, its terms.
-    pub spans: Vec<Range<u32>>,
+/// For each member, the aggregate of its clean rows. The aggregates of the same rows share their parts.
+pub(super) struct Constants {
+    pub totals: Arc<Vec<i128>>,
+    counts: Arc<Vec<i64>>,
 }
 
-/// Rows in groups, in any order.
-pub(super) struct Grouped {
-    pub groups: Codes,
-    pub clean: Bits,
-    pub open: Lists<u32>,
-    pub terms: Arc<Terms>,
-    clean_counts: OnceLock<Vec<i128>>,
+impl Constants {
+    fn of(&self, member: usize) -> Constant {
+        Constant { total: self.totals[member], count: self.counts[member].into() }
+    }
 }
 
-impl Grouped {
-    pub fn new(groups: Codes, count: usize, formulas: &[Formula]) -> Grouped {
-        let clean = Bits::from_fn(formulas.len(), |row| formulas[row] == Formula::TRUE);
-        let open = Bits::from_fn(formulas.len(), |row| formulas[row] > Formula::TRUE).rows();
-        let open = Lists::group(count, open.iter().map(|&row| (groups[row as usize], row)));
-        let spans = (0..count).map(|group| open.span(group)).map(|span| span.start as u32..span.end as u32).collect();
-        let terms =
-            Arc::new(Terms { formulas: open.items().iter().map(|&row| formulas[row as usize]).collect(), spans });
-        Grouped { groups, clean, open, terms, clean_counts: OnceLock::new() }
-    }
-
-    /// Each task has a table of all the groups, so there are few tasks where there are many groups.
-    fn tasks(&self) -> impl ParallelIterator<Item = Range<usize>> {
-        let (share, len) = ((8 * self.open.len()).max(1 << 18), self.groups.len());
-        (0..len.div_ceil(share).max(1)).into_par_iter().map(move |task| task * share..len.min((task + 1) * share))
-    }
-
-    /// For each group, the sum over its clean rows. Fewer than 2³² values of 64 bits cannot overflow.
-    fn clean_sums(&self, values: &Arithmetic) -> Vec<i128> {
-        let contested = self.clean.complement();
-        let add_up = |task| {
-            let mut sums = vec![0i128; self.open.len()];
-            values.each(task, |start, values| {
-                contested.within(start..start + values.len()).for_each(|row| values[row - start] = 0);
-                let groups = self.groups[start..].iter();
-                values.iter().zip(groups).for_each(|(&value, &group)| sums[group as usize] += i128::from(value));
-            });
-            sums
-        };
-        let merge = |mut sums: Vec<i128>, more: Vec<i128>| {
-            sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
-            sums
-        };
-        self.tasks().map(add_up).reduce_with(merge).expect("there is a task")
-    }
-
-    pub fn clean_counts(&self) -> &[i128] {
-        self.clean_counts.get_or_init(|| self.clean_sums(&Arithmetic::constant(1)))
+impl FromIterator<Constant> for Constants {
+    fn from_iter<I: IntoIterator<Item = Constant>>(constants: I) -> Constants {
+        let (totals, counts) = constants.into_iter().map(|own| (own.total, own.count as i64)).unzip();
+        Constants { totals: Arc::new(totals), counts: Arc::new(counts) }
     }
 }
 
@@ -109,7 +73,7 @@ impl Weighted {
             let mut constants = vec![Constant::default(); count];
             weights.try_each(task, &rows.clean, |row, weight| {
                 let count = sizes.map_or(1, |sizes| sizes[row]);
-                constants[rows.groups[row] as usize]
+                constants[rows.groups.at(row) as usize]
                     .merge(function, Constant { total: if counts { count } else { weight }, count })
             })?;
             Ok(constants)
@@ -119,18 +83,18 @@ impl Weighted {
         for more in partial {
             constants.iter_mut().zip(more).try_for_each(|(constant, more)| constant.merge(function, more))?;
         }
-        let weights = WeightList::new(rows.open.items().iter().map(|&row| weights.get(row as usize)));
+        let weights = Arc::new(WeightList::new(rows.open.items().iter().map(|&row| weights.get(row as usize))));
+        let constants = constants.into_iter().collect();
         Ok(Weighted { function, counts, constants, terms: rows.terms.clone(), weights, scale, units: Vec::new() })
     }
 
     /// For `COUNT`, `SUM` and `AVG`.
-    pub fn of_arithmetic(aggregate: &Aggregate, (values, digits): &(Arithmetic, i8), rows: &Grouped) -> Weighted {
-        let ((function, counts), sizes) = (functions(aggregate), rows.clean_counts());
-        let totals = if counts { sizes.to_vec() } else { rows.clean_sums(values) };
-        let constants = totals.into_iter().zip(sizes).map(|(total, &count)| Constant { total, count }).collect();
-        let open = rows.open.items();
-        let weights = WeightList::Small(if counts { vec![1; open.len()] } else { values.take(open) });
-        let scale = Scale::Decimal(if counts { 0 } else { *digits });
+    pub fn of_addends(aggregate: &Aggregate, addends: &Addends, rows: &Grouped) -> Weighted {
+        let (function, counts) = functions(aggregate);
+        let ones = counts.then(|| Addends::new(&(Arithmetic::constant(1), 0), rows));
+        let Addends { clean_sums, weights, digits } = ones.as_ref().unwrap_or(addends);
+        let constants = Constants { totals: clean_sums.clone(), counts: rows.clean_counts.clone() };
+        let (weights, scale) = (weights.clone(), Scale::Decimal(*digits));
         Weighted { function, counts, constants, terms: rows.terms.clone(), weights, scale, units: Vec::new() }
     }
 
@@ -150,14 +114,17 @@ impl Weighted {
         };
         let open: Vec<usize> =
             (0..len).filter(|&row| formula(row) > Formula::TRUE && weights.get(row).is_some()).collect();
-        let before = |row: usize| open.partition_point(|&other| other < row) as u32;
+        let mut before = vec![0; len + 1];
+        open.iter().for_each(|&row| before[row + 1] = 1);
+        (0..len).for_each(|row| before[row + 1] += before[row]);
+        let before = |row: usize| before[row.min(len)];
         let terms = Terms {
             formulas: open.iter().map(|&row| formula(row)).collect(),
             spans: spans.iter().map(|span| before(span.start)..before(span.end)).collect(),
         };
         Ok(Weighted {
             constants: slide(function, clean, spans)?,
-            weights: WeightList::new(open.iter().map(|&row| weights.get(row))),
+            weights: Arc::new(WeightList::new(open.iter().map(|&row| weights.get(row)))),
             units: spans
                 .iter()
                 .map(|span| regions.get(span.start).filter(|_| !span.is_empty()).map_or(0, |own| *own))
@@ -170,11 +137,17 @@ impl Weighted {
     }
 
     pub fn len(&self) -> usize {
-        self.constants.len()
+        self.constants.totals.len()
+    }
+
+    /// The first of a member's two numbers.
+    #[inline]
+    fn once(&self, member: usize) -> usize {
+        member.checked_sub(self.len()).unwrap_or(member)
     }
 
     fn span(&self, member: usize) -> Range<usize> {
-        let span = &self.terms.spans[member % self.len()];
+        let span = &self.terms.spans[self.once(member)];
         span.start as usize..span.end as usize
     }
 
@@ -183,7 +156,7 @@ impl Weighted {
     }
 
     pub fn aggregate(&self, member: usize) -> range::Aggregate<'_> {
-        let (constant, weights) = (self.constants[member % self.len()], self.weights.of(self.span(member)));
+        let (constant, weights) = (self.constants.of(self.once(member)), self.weights.of(self.span(member)));
         range::Aggregate { function: self.function, constant, weights }
     }
 
@@ -206,7 +179,7 @@ impl Weighted {
     }
 
     fn unit(&self, member: usize) -> usize {
-        self.units.get(member % self.len()).map_or(member % self.len(), |&unit| unit as usize)
+        self.units.get(self.once(member)).map_or(self.once(member), |&unit| unit as usize)
     }
 
     /// What a weight of a member stands for, roughly.
@@ -224,13 +197,17 @@ impl Weighted {
     }
 
     pub fn is_open(&self, member: usize) -> bool {
-        self.weighty(member).next().is_some()
+        self.weights.of(self.span(member)).iter().any(|weight| weight.is_some())
     }
 
     /// The value of each member that no contested row touches, and NULL for the others.
-    pub fn settled(&self, data_type: &DataType) -> Result<ArrayRef> {
-        let value = |member| self.value(member, self.constants[member]).filter(|_| !self.is_open(member));
-        self.array((0..self.len()).map(|member| (member, value(member))), data_type)
+    pub fn settled(&self, data_type: &DataType) -> Result<Column> {
+        let value = |member| self.value(member, self.constants.of(member)).filter(|_| !self.is_open(member));
+        let tasks = (0..self.len().div_ceil(TASK)).into_par_iter().map(|task| {
+            let members = task * TASK..self.len().min((task + 1) * TASK);
+            Ok(Column::from(self.array(members.map(|member| (member, value(member))), data_type)?))
+        });
+        Column::concat(tasks.collect::<Result<_>>()?, data_type)
     }
 }
 
@@ -251,7 +228,7 @@ fn regions(spans: &[Range<usize>], len: usize) -> (Codes, usize) {
 }
 
 /// The aggregate of each span. Where the spans move forward, as frames do, that takes linear time.
-fn slide(function: Function, row: impl Fn(usize) -> Constant, spans: &[Range<usize>]) -> Result<Vec<Constant>> {
+fn slide(function: Function, row: impl Fn(usize) -> Constant, spans: &[Range<usize>]) -> Result<Constants> {
     // The aggregates from each earlier row up to `middle`, the latest row first, and that of the rows from there to `end`.
     let (mut earlier, mut later, mut middle, mut end) = (Vec::<Constant>::new(), Constant::default(), 0, 0);
     let each = spans.iter().map(|span| {

@@ -82,8 +82,8 @@ impl Weights {
     #[inline]
     pub fn get(&self, row: usize) -> Option<i128> {
         match self {
-            Weights::Codes(codes) => codes[row].checked_sub(1).map(i128::from),
-            Weights::Ones(codes) => (codes[row] != 0).then_some(1),
+            Weights::Codes(codes) => codes.at(row).checked_sub(1).map(i128::from),
+            Weights::Ones(codes) => (codes.at(row) != 0).then_some(1),
             Weights::Wide(array) => array.is_valid(row).then(|| array.value(row)),
         }
     }

@@ -19,6 +19,7 @@ use super::compute::column;
 use super::families::{Family, Kind, Member, Ordered};
 use super::finite::is_finite;
 use super::fold::Groups;
+use super::grouped::Grouped;
 use super::layout::Target;
 use super::reach::Reach;
 use super::sequence::{Rows, Sequence};
@@ -87,7 +88,7 @@ impl Worlds<'_> {
     fn fold_partitions(&mut self, sequence: &Sequence, aggregate: &Aggregate) -> Result<Values> {
         let starts = Codes::from_iter((0..sequence.len()).map(|row| sequence.layout.partition(row).start as u32));
         let (partitions, firsts) = starts.consecutive();
-        let mut groups = Groups::new(partitions.clone(), firsts.len(), true, sequence.formulas.to_vec(), self);
+        let mut groups = Groups::new(Grouped::of_all(partitions.clone(), firsts.len(), &sequence.formulas), true, self);
         groups.origins = sequence.origins.clone();
         self.fold_in_order(aggregate, &sequence.columns, &groups)?.take(&partitions)
     }
@@ -228,7 +229,7 @@ impl Worlds<'_> {
 fn counted(formulas: &[Formula], spans: &[Range<usize>]) -> Result<Weighted> {
     let count = aggregate_of(Function::Count, &DataType::Int64);
     let mut weighted = Weighted::of_spans(&count, ones(formulas.len()), Some(formulas), spans)?;
-    weighted.constants.iter_mut().for_each(|constant| constant.total += 1);
+    Arc::make_mut(&mut weighted.constants.totals).iter_mut().for_each(|total| *total += 1);
     Ok(weighted)
 }
 

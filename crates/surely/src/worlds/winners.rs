@@ -133,7 +133,7 @@ impl Worlds<'_> {
     /// `First` or `Joined` of each group. `columns` are those of the aggregate's input.
     pub fn fold_in_order(&mut self, aggregate: &Aggregate, columns: &[Values], groups: &Groups) -> Result<Values> {
         let count = groups.exists.len();
-        let mut formulas = groups.formulas.clone();
+        let mut formulas = groups.rows.formulas();
         for (row, formula) in formulas.iter_mut().enumerate() {
             let present = self.cell_presence(&columns[aggregate.arguments[0]], row)?;
             *formula = self.lineage.all(&[*formula, present]);
