@@ -1,9 +1,11 @@
 //! The least and the greatest value of each measure in each answer.
 
+use arrow::array::make_comparator;
 use arrow::datatypes::DataType;
 use datafusion_common::ScalarValue;
 use surely_plan::Ranging;
 use surely_plan::datafusion_error::Translated;
+use surely_solve::columns::Lists;
 use surely_solve::{Formula, Literal};
 use surely_source::Result;
 use surely_source::column::Column;
@@ -22,19 +24,19 @@ pub(super) struct Measure<'a> {
 /// A measure in each of some answers.
 pub(super) struct Bounded {
     pub ends: [Column; 2],
-    /// For the answers in which it is not simply one settled cell: their positions and ranges.
-    pub ranges: Vec<(u32, Range)>,
-    /// Those of them in which it is NULL in some repairs and not in others.
+    /// Of the answers in which it is not simply one settled cell: those whose ends differ, those whose ends are only
+    /// bounds, and those in which it is NULL in some repairs and not in others.
+    pub wide: Vec<u32>,
+    pub inexact: Vec<u32>,
     pub nullable: Vec<u32>,
 }
 
+/// Ends that are held as single values before they become a column.
+const BATCH: usize = 1 << 12;
+
 impl Measure<'_> {
-    pub fn requests(&self, answers: &[&[u32]], worlds: &Worlds) -> Vec<Request> {
-        let open = answers
-            .iter()
-            .copied()
-            .flatten()
-            .filter_map(|&row| Some((row as usize, self.values.unknown(row as usize)?)));
+    pub fn requests(&self, answers: &Lists<u32>, worlds: &Worlds) -> Vec<Request> {
+        let open = answers.items().iter().filter_map(|&row| Some((row as usize, self.values.unknown(row as usize)?)));
         open.map(|(row, unknown)| (unknown, self.given(row, worlds))).collect()
     }
 
@@ -48,21 +50,23 @@ impl Measure<'_> {
     }
 
     /// The answer of each of its requests.
-    pub fn asking(&self, answers: &[&[u32]]) -> impl Iterator<Item = u32> {
+    pub fn asking(&self, answers: &Lists<u32>) -> impl Iterator<Item = u32> {
         let rows = answers.iter().zip(0..).flat_map(|(rows, answer)| rows.iter().map(move |&row| (row, answer)));
         rows.filter(|&(row, _)| self.values.unknown(row as usize).is_some()).map(|(_, answer)| answer)
     }
 
-    /// `found` has the range for each of its requests.
+    /// `found` has the range for each of its requests. `keep` gets that of each answer that is not one settled cell.
     pub fn bounded(
         &self,
-        answers: &[&[u32]],
+        answers: &Lists<u32>,
         found: &mut impl Iterator<Item = Range>,
+        mut keep: impl FnMut(u32, Range),
         worlds: &mut Worlds,
     ) -> Result<Bounded> {
-        let (data_type, mut ranges, mut nullable) = (self.values.data_type(), Vec::new(), Vec::new());
-        ranges.reserve(answers.len());
-        for (&rows, position) in answers.iter().zip(0..) {
+        let (data_type, mut open, mut inexact, mut nullable) =
+            (self.values.data_type(), Vec::new(), Vec::new(), Vec::new());
+        let mut ends = [Ends::default(), Ends::default()];
+        for (rows, position) in answers.iter().zip(0..) {
             let is_settled = |row: &u32| self.values.unknown(*row as usize).is_none();
             let mut range = match rows {
                 [only] if is_settled(only) => continue,
@@ -81,21 +85,23 @@ impl Measure<'_> {
                     _ => {}
                 }
             }
-            ranges.push((position, range));
+            open.push(position);
+            inexact.extend((!range.is_exact).then_some(position));
+            ends.iter_mut().zip(&range.ends).try_for_each(|(ends, end)| ends.push(end.clone()))?;
+            keep(position, range);
         }
-        let simple = Values::from(self.values.known.take(&Vec::from_iter(answers.iter().map(|rows| rows[0])))?);
-        let end = |side: usize| -> Result<Column> {
-            if ranges.is_empty() {
-                return Ok(simple.known.clone());
-            }
-            let ends = ScalarValue::iter_to_array(ranges.iter().map(|own| own.1.ends[side].clone())).translated()?;
-            let parts = [
-                (Vec::from_iter(0..answers.len() as u32), simple.clone()),
-                (ranges.iter().map(|own| own.0).collect(), Column::from(ends).into()),
-            ];
-            Ok(Values::scattered(&parts, answers.len(), data_type)?.known)
-        };
-        Ok(Bounded { ends: [end(0)?, end(1)?], ranges, nullable })
+        let simple = self.values.known.take(&Vec::from_iter(answers.iter().map(|rows| rows[0])))?;
+        if open.is_empty() {
+            return Ok(Bounded { ends: [simple.clone(), simple], wide: open, inexact, nullable });
+        }
+        let [least, greatest] = ends.map(|ends| ends.finish(data_type));
+        let (least, greatest) = (least?, greatest?);
+        let compare = make_comparator(&least.array()?, &greatest.array()?, Default::default())?;
+        let wide = (0..open.len()).filter(|&place| compare(place, place).is_ne()).map(|place| open[place]).collect();
+        let mut places = Vec::from_iter(0..answers.len() as u32);
+        open.iter().zip(answers.len() as u32..).for_each(|(&answer, place)| places[answer as usize] = place);
+        let whole = |ends: Column| Column::concat(vec![simple.clone(), ends], data_type)?.take(&places);
+        Ok(Bounded { ends: [whole(least)?, whole(greatest)?], wide, inexact, nullable })
     }
 
     /// Of some settled cells, the least and the greatest that some repair has.
@@ -136,6 +142,34 @@ impl Measure<'_> {
         }
         let null = worlds.lineage.add(cases);
         Ok(worlds.find(null)?.exists())
+    }
+}
+
+/// One end of many ranges. A single value takes far more room than one in a column.
+#[derive(Default)]
+struct Ends {
+    columns: Vec<Column>,
+    latest: Vec<ScalarValue>,
+}
+
+impl Ends {
+    fn push(&mut self, end: ScalarValue) -> Result<()> {
+        if self.latest.len() == BATCH {
+            self.close_batch()?;
+        }
+        self.latest.push(end);
+        Ok(())
+    }
+
+    fn close_batch(&mut self) -> Result<()> {
+        self.columns.push(ScalarValue::iter_to_array(self.latest.drain(..)).translated()?.into());
+        Ok(())
+    }
+
+    /// There must be at least one.
+    fn finish(mut self, data_type: &DataType) -> Result<Column> {
+        self.close_batch()?;
+        Column::concat(self.columns, data_type)
     }
 }
 

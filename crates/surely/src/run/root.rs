@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use arrow::array::make_comparator;
 use surely_plan::{Compiled, Ranging};
 use surely_solve::columns::Lists;
 use surely_solve::sat::{self, Question, Status};
@@ -82,7 +81,7 @@ impl Root {
         explains: bool,
         worlds: &mut Worlds,
     ) -> Result<()> {
-        let (answers, decided) = (Vec::from_iter(self.rows.iter()), &mut self.decided);
+        let (answers, decided) = (&self.rows, &mut self.decided);
         let formulas = if has_measures { &self.table.formulas(&mut worlds.lineage)[..] } else { &[] };
         let columns = self.table.columns.iter().zip(&compiled.ranges).map(|(values, &ranging)| Measure {
             values,
@@ -90,8 +89,8 @@ impl Root {
             formulas,
         });
         let columns = Vec::from_iter(columns);
-        let requests = Vec::from_iter(columns.iter().flat_map(|column| column.requests(&answers, worlds)));
-        let asking = Vec::from_iter(columns.iter().flat_map(|column| column.asking(&answers)));
+        let requests = Vec::from_iter(columns.iter().flat_map(|column| column.requests(answers, worlds)));
+        let asking = Vec::from_iter(columns.iter().flat_map(|column| column.asking(answers)));
         let mut found = worlds.ranges(&requests, &asking, explains)?.into_iter();
         if has_measures {
             (decided.inexact, decided.wide) = (vec![false; answers.len()], vec![false; answers.len()]);
@@ -102,28 +101,16 @@ impl Root {
                 decided.columns.push(column.values.known.take(&firsts)?);
                 continue;
             }
-            let bounded = column.bounded(&answers, &mut found, worlds)?;
-            bounded.ranges.iter().for_each(|(answer, range)| decided.inexact[*answer as usize] |= !range.is_exact);
+            let keep =
+                |answer: u32, range| self.ranges.extend(explains.then_some(((position, answer as usize), range)));
+            let bounded = column.bounded(answers, &mut found, keep, worlds)?;
+            bounded.inexact.iter().for_each(|&answer| decided.inexact[answer as usize] = true);
             decided.nullable_at.insert(decided.columns.len(), bounded.nullable.clone());
             if let Some(name) = compiled.plan.names.get(position) {
-                let compare =
-                    make_comparator(&bounded.ends[0].array()?, &bounded.ends[1].array()?, Default::default())?;
-                bounded
-                    .ranges
-                    .iter()
-                    .map(|own| own.0 as usize)
-                    .for_each(|answer| decided.wide[answer] |= compare(answer, answer).is_ne());
-                bounded.nullable.iter().for_each(|&answer| decided.wide[answer as usize] = true);
+                bounded.wide.iter().chain(&bounded.nullable).for_each(|&answer| decided.wide[answer as usize] = true);
                 decided.nullable.extend((!bounded.nullable.is_empty()).then(|| (name.clone(), bounded.nullable)));
             }
             decided.columns.extend(bounded.ends);
-            self.ranges.extend(
-                bounded
-                    .ranges
-                    .into_iter()
-                    .filter(|_| explains)
-                    .map(|(answer, range)| ((position, answer as usize), range)),
-            );
         }
         Ok(())
     }
