@@ -7,7 +7,7 @@ use arrow::datatypes::DataType;
 use surely_solve::Formula;
 use surely_solve::columns::Bits;
 use surely_solve::range::Function;
-use surely_source::column::{Column, cast, joined};
+use surely_source::column::{Column, cast, joined, true_rows};
 use surely_source::{Error, ErrorKind, Result};
 
 use super::families::Kind;
@@ -51,10 +51,10 @@ impl Worlds<'_> {
 
     /// The rows of a Boolean column that are not seen at a glance to be true in no repair.
     pub fn may_be_true(&mut self, values: &Values) -> Result<Bits> {
-        let mut rows = Bits::none(values.len());
-        for row in 0..values.len() {
-            if (values.unknown(row).is_some() && !self.effort.compares) || self.cell_hull(values, row, false)?[1] >= 1.0
-            {
+        let mut rows = true_rows(cast(&values.known.array()?, &DataType::Boolean)?.as_boolean());
+        for (row, unknown) in values.open_rows().iter().filter_map(|row| Some((row, values.unknown(row)?))) {
+            rows.remove(row);
+            if !self.effort.compares || self.new_hull(unknown, false)?[1] >= 1.0 {
                 rows.insert(row);
             }
         }

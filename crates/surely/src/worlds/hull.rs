@@ -24,6 +24,8 @@ const ALL: Hull = [f64::NEG_INFINITY, f64::INFINITY];
 const NONE: Hull = [f64::INFINITY, f64::NEG_INFINITY];
 /// Integers up to here are floats, and so are their sums.
 const EXACT: f64 = (1u64 << 52) as f64;
+/// To look at so many terms again costs less than to remember their hull.
+const FEW_TERMS: usize = 16;
 
 fn union(a: Hull, b: Hull) -> Hull {
     [a[0].min(b[0]), a[1].max(b[1])]
@@ -69,6 +71,18 @@ impl Worlds<'_> {
         if let Some(&known) = self.known.hulls.get(&(unknown, is_tight)) {
             return Ok(known);
         }
+        let hull = self.new_hull(unknown, is_tight)?;
+        let (family, member) = self.member(unknown);
+        let is_quick =
+            matches!(&family.kind, Kind::Weighted(own) if !is_tight && own.formulas(member).len() <= FEW_TERMS);
+        if !is_quick {
+            self.known.hulls.insert((unknown, is_tight), hull);
+        }
+        Ok(hull)
+    }
+
+    /// The same, for an unknown that is seldom asked about again.
+    pub(super) fn new_hull(&mut self, unknown: Unknown, is_tight: bool) -> Result<Hull> {
         let (family, member) = self.owned(unknown);
         let is_searched =
             is_tight && self.effort.searches && matches!(family.kind, Kind::Weighted(_) | Kind::Gathered(_));
@@ -77,7 +91,6 @@ impl Worlds<'_> {
         let is_never_negative = hull[0] == 0.0 && family.is_spread();
         let mut hull = widened(hull, size.max(magnitude(hull)), &family.data_type);
         hull[0] = if is_never_negative { 0.0 } else { hull[0] };
-        self.known.hulls.insert((unknown, is_tight), hull);
         Ok(hull)
     }
 

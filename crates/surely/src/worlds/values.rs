@@ -6,7 +6,7 @@ use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Float64Type};
 use surely_solve::columns::{Bits, Codes};
 use surely_source::Result;
-use surely_source::column::{Column, cast, distinct_rows};
+use surely_source::column::{Coded, Column, Meaning, cast, distinct_rows, scale};
 
 /// A function from repairs to values. They count from one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -64,12 +64,12 @@ impl Values {
 
     #[inline]
     pub fn unknown(&self, row: usize) -> Option<Unknown> {
-        self.open.as_ref().map(|open| Unknown(open[row])).filter(|unknown| unknown.0 != 0)
+        self.open.as_ref().map(|open| Unknown(open.at(row))).filter(|unknown| unknown.0 != 0)
     }
 
     /// The rows whose cells are open.
     pub fn open_rows(&self) -> Bits {
-        self.open.as_ref().map_or_else(|| Bits::none(self.len()), |open| Bits::from_values(open, |cell| cell != 0))
+        self.open.as_ref().map_or_else(|| Bits::none(self.len()), |open| open.rows_where(|cell| cell != 0))
     }
 
     pub fn is_settled(&self) -> bool {
@@ -80,13 +80,16 @@ impl Values {
     pub fn is_null(&self, row: usize) -> bool {
         self.unknown(row).is_none()
             && match &self.known {
-                Column::Coded(coded) => coded.codes[row] == 0,
+                Column::Coded(coded) => coded.codes.at(row) == 0,
                 Column::Plain(array) => array.data_type().is_null() || array.is_null(row),
             }
     }
 
     /// A settled cell as a float that keeps the order: `None` for NULL, and NaN for what is no number.
     pub(super) fn number(&self, row: usize) -> Option<f64> {
+        if let Column::Coded(Coded { codes, meaning: Meaning::Number(data_type) }) = &self.known {
+            return codes.at(row).checked_sub(1).map(|units| f64::from(units) / 10f64.powi(scale(data_type).into()));
+        }
         let convert = || self.known.array().map_or_else(|_| vec![Some(f64::NAN); self.len()], |array| numbers(&array));
         self.numbers.get_or_init(convert)[row]
     }
@@ -153,6 +156,11 @@ impl Values {
 
     /// One column from several, each given with the rows that it fills. Any other row is NULL.
     pub fn scattered(parts: &[(Vec<u32>, Values)], len: usize, data_type: &DataType) -> Result<Values> {
+        if let [(rows, only)] = parts
+            && rows.iter().copied().eq(0..len as u32)
+        {
+            return Values::concat(&[only.clone().with_groups(Vec::new())], data_type);
+        }
         let mut places = vec![0; len];
         parts.iter().flat_map(|part| &part.0).zip(1..).for_each(|(&row, place)| places[row as usize] = place);
         let bare = Vec::from_iter(parts.iter().map(|part| part.1.clone().with_groups(Vec::new())));
