@@ -6,7 +6,7 @@ use arrow::array::{Array, AsArray, DynComparator, make_comparator};
 use arrow::compute::SortOptions;
 use rayon::prelude::*;
 use surely_plan::plan::OrderKey;
-use surely_solve::columns::{Codes, tabulate};
+use surely_solve::columns::{Codes, TASK, tabulate};
 use surely_source::Result;
 use surely_source::column::{Coded, Column, Meaning};
 
@@ -42,30 +42,37 @@ pub(crate) fn sorted(columns: &[Column], rows: Vec<u32>) -> Result<Vec<u32>> {
 /// Integers that are in the values' order where they differ, and whether equal ones mean equal values.
 fn prefixes(column: &Column) -> Result<(Vec<u32>, bool)> {
     if let Column::Coded(Coded { codes, meaning: Meaning::Number(_) }) = column {
-        return Ok((tabulate(codes.len(), |i| codes[i].wrapping_sub(1)), true));
+        return Ok((tabulate(codes.len(), |i| codes.at(i).wrapping_sub(1)), true));
     }
     let array = column.array()?;
-    let wide: Vec<Option<u64>> = if let Some(text) = array.as_string_view_opt() {
+    let wide = if let Some(text) = array.as_string_view_opt() {
         let first = text.iter().flatten().next().unwrap_or_default().as_bytes();
-        let common = text
-            .iter()
-            .flatten()
-            .fold(first.len(), |n, text| text.bytes().zip(&first[..n]).take_while(|(a, b)| a == *b).count());
-        let prefix = |text: &str| {
-            u64::from_be_bytes(std::array::from_fn(|i| text.as_bytes().get(common + i).copied().unwrap_or(0)))
-        };
-        text.iter().map(|text| text.map(prefix)).collect()
+        let shared = |row: usize| text.value(row).bytes().zip(first).take_while(|(a, b)| a == *b).count();
+        let rows = (0..text.len()).into_par_iter().with_min_len(TASK).filter(|&row| text.is_valid(row));
+        let common = rows.map(shared).min().unwrap_or(0);
+        tabulate(text.len(), |row| {
+            let rest = text.value(row).as_bytes().get(common..).unwrap_or_default();
+            let eight = rest.first_chunk().copied();
+            u64::from_be_bytes(eight.unwrap_or_else(|| std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0))))
+        })
     } else if let Some(numbers) = array.as_primitive_opt::<arrow::datatypes::Int64Type>() {
-        numbers.iter().map(|number| number.map(|number| number as u64 ^ 1 << 63)).collect()
+        tabulate(numbers.len(), |row| numbers.value(row) as u64 ^ 1 << 63)
     } else {
         return Ok((vec![0; array.len()], false));
     };
-    // Keep the 32 highest of the bits that vary.
-    let sample = wide.iter().flatten().next().copied().unwrap_or(0);
-    let varying = wide.iter().flatten().fold(0, |varying, value| varying | (value ^ sample));
+    // Keep the 31 highest of the bits that vary.
+    let nulls = array.nulls();
+    let is_valid = |row: usize| nulls.is_none_or(|nulls| nulls.is_valid(row));
+    let mut valid = (0..wide.len()).filter(|&row| is_valid(row)).map(|row| wide[row]);
+    let sample = valid.next().unwrap_or(0);
+    let varying = valid.fold(0, |varying, value| varying | (value ^ sample));
     let places: Vec<u32> = (0..64).rev().filter(|place| varying >> place & 1 == 1).take(31).collect();
-    let squeeze = |value: u64| places.iter().fold(0, |prefix, place| prefix << 1 | (value >> place & 1) as u32);
-    Ok((tabulate(wide.len(), |i| wide[i].map_or(u32::MAX, squeeze)), false))
+    // Neighbouring bits move together: each run has its lowest place and its length.
+    let runs = Vec::from_iter(places.chunk_by(|a, b| *a == b + 1).map(|run| (run[run.len() - 1], run.len())));
+    let squeeze = |value: u64| {
+        runs.iter().fold(0, |prefix, &(place, len)| prefix << len | (value >> place) as u32 & ((1 << len) - 1))
+    };
+    Ok((tabulate(wide.len(), |row| if is_valid(row) { squeeze(wide[row]) } else { u32::MAX }), false))
 }
 
 /// For each row, a number that is in the order of the values. NULL has zero.
@@ -86,20 +93,10 @@ pub(crate) fn ranks(column: &Column) -> Result<Codes> {
 /// For each row, a number that is less where a key puts the row earlier.
 pub(crate) fn order_ranks(column: &Column, key: &OrderKey) -> Result<Vec<u32>> {
     let ranks = ranks(column)?;
-    Ok(tabulate(ranks.len(), |row| match ranks[row] {
-        0 => {
-            if key.nulls_first {
-                0
-            } else {
-                u32::MAX
-            }
-        }
-        rank => {
-            if key.descending {
-                u32::MAX - rank
-            } else {
-                rank
-            }
-        }
+    Ok(tabulate(ranks.len(), |row| match ranks.at(row) {
+        0 if key.nulls_first => 0,
+        0 => u32::MAX,
+        rank if key.descending => u32::MAX - rank,
+        rank => rank,
     }))
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use surely_plan::plan::{OrderKey, Place};
-use surely_solve::columns::{Bits, Codes, mix};
+use surely_solve::columns::{Bits, Codes, Lists, mix};
 use surely_solve::{Formula, Lineage};
 use surely_source::Result;
 
@@ -68,24 +68,20 @@ impl Sequence {
         let compare =
             |a: u32, b: u32| keys.iter().map(|key| key[a as usize].cmp(&key[b as usize])).find(|order| order.is_ne());
         let rank = |row: u32| (trial.rank(Choice::at(&given.place), row), row);
-        let mut rows = Vec::from_iter(0..len as u32);
-        rows.par_sort_unstable_by(|&a, &b| {
-            partition[a as usize]
-                .cmp(&partition[b as usize])
-                .then_with(|| compare(a, b).unwrap_or_else(|| rank(a).cmp(&rank(b))))
-        });
-        let layout = Layout::new((0..len).map(|place| match place.checked_sub(1).map(|before| rows[before]) {
-            Some(before) => {
-                (partition[before as usize] != partition[rows[place] as usize], compare(before, rows[place]).is_some())
-            }
-            None => (true, true),
+        let mut partitions = Lists::rows_by(&partition);
+        let in_order = |&a: &u32, &b: &u32| compare(a, b).unwrap_or_else(|| rank(a).cmp(&rank(b)));
+        partitions.each_mut().into_par_iter().for_each(|rows| rows.par_sort_unstable_by(in_order));
+        let layout = Layout::new(partitions.iter().flat_map(|rows| {
+            let later = rows.windows(2).map(|pair| (false, compare(pair[0], pair[1]).is_some()));
+            rows.first().map(|_| (true, true)).into_iter().chain(later)
         }));
+        let rows = partitions.into_items();
         let mut sequence = Sequence {
             number,
             formulas: Arc::new(rows.iter().map(|&row| given.formulas[row as usize]).collect()),
             columns: given.columns.iter().map(|column| column.take(&rows)).collect::<Result<_>>()?,
             order: given.order.clone(),
-            unsorted: Bits::from_values(&rows, |row| has_open_key.has(partition[row as usize] as usize)),
+            unsorted: Bits::from_values(&rows, |row| has_open_key.has(partition.at(row as usize) as usize)),
             ties: Vec::new(),
             place: given.place.clone(),
             origins: Arc::new(given.origins.iter().map(|(table, own)| (*table, own.take(&rows))).collect()),
@@ -98,8 +94,8 @@ impl Sequence {
 
     /// Peers are no tie if no repair has two of them, or if they agree on every column.
     fn find_ties(&self, lineage: &Lineage) -> Result<Vec<Range<usize>>> {
-        let mut ties = Vec::from_iter((0..self.layout.classes()).map(|class| self.layout.rows(class..class + 1)));
-        ties.retain(|rows| !lineage.are_exclusive(&self.formulas[rows.clone()]));
+        let classes = (0..self.layout.classes()).map(|class| self.layout.rows(class..class + 1));
+        let mut ties = Vec::from_iter(classes.filter(|rows| !lineage.are_exclusive(&self.formulas[rows.clone()])));
         let rows = Vec::from_iter(ties.iter().cloned().flatten().map(|row| row as u32));
         let cells = self.columns.iter().map(|column| column.take(&rows)?.cells()).collect::<Result<Vec<_>>>()?.concat();
         let mut start = 0;
