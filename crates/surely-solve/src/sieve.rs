@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
+use rayon::prelude::*;
 use surely_theory::Var;
 
-use crate::columns::{Bits, Codes, Density};
+use crate::columns::{Bits, Codes, Density, TASK};
+use crate::{Label, Relation};
 
 /// An atom's rows, with the columns that it shares with other atoms.
 pub struct Candidates {
@@ -39,11 +41,28 @@ pub fn sift(atoms: &mut [Candidates]) {
             continue;
         }
         published[atom] = Some(count);
-        for ((var, codes), seen) in columns.iter().zip(&mut seen[atom]).filter(|((_, c), _)| c.bound() <= limit) {
-            let values = codes.set_among(live.iter());
+        let set = |(_, codes): &(Var, Codes)| (codes.bound() <= limit).then(|| codes.set_among(live.iter()));
+        let sets: Vec<Option<Bits>> =
+            if count > TASK { columns.par_iter().map(set).collect() } else { columns.iter().map(set).collect() };
+        for (((var, _), seen), values) in columns.iter().zip(&mut seen[atom]).zip(sets) {
+            let Some(values) = values else { continue };
             let count = values.count();
             *seen = Some(count);
             allowed.insert(*var, (values, count));
         }
     }
+}
+
+/// Some rows of each relation, less most of those that join nothing.
+pub(crate) fn sifted(relations: &[&Relation], rows: Vec<Bits>) -> Vec<Relation> {
+    let shared = |(label, codes): &(Label, Codes)| match *label {
+        Label::Var(var) if relations.iter().filter(|other| other.has(*label)).count() > 1 => Some((var, codes.clone())),
+        _ => None,
+    };
+    let candidates = relations.iter().zip(rows);
+    let mut candidates = Vec::from_iter(
+        candidates.map(|(own, live)| Candidates { live, columns: own.columns().iter().filter_map(shared).collect() }),
+    );
+    sift(&mut candidates);
+    relations.iter().zip(candidates).map(|(own, candidates)| own.filter(&candidates.live)).collect()
 }

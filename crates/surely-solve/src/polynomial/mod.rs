@@ -12,6 +12,7 @@ use surely_theory::{AtomId, Query, Var};
 use crate::columns::{Bits, Codes, Density, number};
 use crate::first_order::join_parts;
 use crate::join::join_all;
+use crate::sieve::sifted;
 use crate::{Blocks, Control, Fact, Label, Relation, Result};
 use embeddings::Embeddings;
 pub use probe::{Probe, Safeguard};
@@ -46,16 +47,42 @@ fn is_bound(query: &Query, label: Label) -> bool {
 
 /// The answers that clean rows prove, and the facts that may matter to the others.
 fn settle(query: &Query, part: &[AtomId], atoms: &[Relation], control: &Control) -> Result<(Relation, Vec<Relation>)> {
-    let mut open: Vec<Relation> = part.iter().map(|id| atoms[id.0].clone()).collect();
-    let head: Vec<Label> = query.bound.iter().map(|&var| Label::Var(var)).collect();
-    let clean = open.iter().map(|facts| facts.project(|l| matches!(l, Label::Var(_))).filter(&facts.clean()));
-    let settled = join_all(clean.collect(), &head, &[], control)?.distinct();
-    for facts in &mut open {
-        if settled.labels().all(|label| facts.has(label)) {
-            *facts = facts.without(&settled);
-        }
+    let atoms = Vec::from_iter(part.iter().map(|id| &atoms[id.0]));
+    let head = Vec::from_iter(query.bound.iter().map(|&var| Label::Var(var)));
+    let head = Vec::from_iter(head.into_iter().filter(|&label| atoms.iter().any(|facts| facts.has(label))));
+    let proven = |rows: Vec<Bits>| {
+        let values = Vec::from_iter(atoms.iter().map(|facts| facts.project(|label| matches!(label, Label::Var(_)))));
+        Ok(join_all(sifted(&Vec::from_iter(&values), rows), &head, &[], control)?.distinct())
+    };
+    // The rows that may give another answer than some.
+    let beyond = |settled: &Relation| {
+        Vec::from_iter(atoms.iter().map(|facts| match head.iter().all(|&label| facts.has(label)) {
+            true => facts.matching(settled).complement(),
+            false => Bits::all(facts.len()),
+        }))
+    };
+    let mut clean = Vec::from_iter(atoms.iter().map(|facts| facts.clean()));
+    let mut found = Vec::new();
+    // Where an answer has many clean rows, the first is likely to prove it, and the others need not be joined.
+    if let Some((atom, firsts)) = one_row_for_each_answer(&atoms, &clean, &head) {
+        let mut rows = clean.clone();
+        rows[atom] = firsts;
+        found.push(proven(rows)?);
+        clean.iter_mut().zip(beyond(&found[0])).for_each(|(clean, beyond)| clean.combine(&beyond, |a, b| a & b));
     }
+    found.push(proven(clean)?);
+    let settled = Relation::concat(&found);
+    let open = sifted(&atoms, beyond(&settled));
     Ok((settled, open))
+}
+
+/// An atom that has all the `head`, with the first of its `rows` for each answer, if those are at most half of them.
+fn one_row_for_each_answer(atoms: &[&Relation], rows: &[Bits], head: &[Label]) -> Option<(usize, Bits)> {
+    let atom = atoms.iter().position(|facts| head.iter().all(|&label| facts.has(label)))?;
+    let answers = atoms[atom].project(|label| head.contains(&label)).numbers(Density::Bitmap);
+    let mut firsts = Bits::none(answers.len());
+    answers.firsts_among(rows[atom].iter()).into_iter().for_each(|row| _ = firsts.insert(row as usize));
+    (2 * firsts.count() <= rows[atom].count()).then_some((atom, firsts))
 }
 
 /// Supplies the key variable that an atom shares with no other: it tells the atom's blocks apart.
