@@ -121,6 +121,15 @@ impl Aggregate<'_> {
     /// The rows of a repair, given which terms it has.
     pub fn rows(&self, present: impl Fn(usize) -> bool) -> Result<Constant> {
         let mut rows = self.constant;
+        if let (Function::Sum | Function::Average, Weights::Small(weights)) = (self.function, self.weights) {
+            // Fewer than 2³² such weights cannot overflow, and nothing has to branch on a term.
+            let mut own = Constant::default();
+            for (term, &weight) in weights.iter().enumerate() {
+                let count = i64::from(present(term));
+                (own.total, own.count) = (own.total + i128::from(weight * count), own.count + i128::from(count));
+            }
+            return rows.merge(self.function, own).map(|()| rows);
+        }
         for (term, weight) in self.weights.iter().enumerate() {
             if let Some(weight) = weight.filter(|_| present(term)) {
                 rows.merge(self.function, Constant::of(weight))?;

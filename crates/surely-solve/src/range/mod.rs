@@ -20,9 +20,10 @@ mod remainder;
 mod sum;
 mod weights;
 
-use std::cell::OnceCell;
 use std::cmp::Ordering;
+use std::sync::OnceLock;
 
+use crate::columns::TASK;
 use crate::sat::{Outcome, Search};
 use crate::{Block, Formula, Result, Stop, Witness};
 pub use aggregate::{Aggregate, Constant, End, Function, Ratio};
@@ -38,13 +39,13 @@ pub struct Group<'a> {
     search: Search<'a>,
     watch: Watch<'a>,
     terms: &'a [Formula],
-    sum: OnceCell<Sum<'a>>,
+    sum: OnceLock<Sum<'a>>,
 }
 
 impl<'a> Group<'a> {
     /// Does no work yet.
     pub fn new(search: Search<'a>, terms: &'a [Formula]) -> Self {
-        Group { search, watch: Watch::default(), terms, sum: OnceCell::new() }
+        Group { search, watch: Watch::default(), terms, sum: OnceLock::new() }
     }
 
     /// Lets a test look at the search.
@@ -66,7 +67,13 @@ impl<'a> Group<'a> {
         if needing.is_none() && aggregate.weights.iter().all(|weight| weight.is_none()) {
             return Ok([(); 2].map(|()| End::exactly(aggregate.constant.value(aggregate.function), Vec::new())));
         }
-        let ends = [self.least(aggregate, needing)?, self.greatest(aggregate, needing)?];
+        let (least, greatest) = (|| self.least(aggregate, needing), || self.greatest(aggregate, needing));
+        let is_long = matches!(aggregate.function, Function::Sum | Function::Average) && self.terms.len() > TASK;
+        let (least, greatest) = match is_long && matches!(self.sum(), Sum::Apart(_)) {
+            true => rayon::join(least, greatest),
+            false => (least(), greatest()),
+        };
+        let ends = [least?, greatest?];
         self.search.control.check_cancelled()?;
         Ok(ends)
     }
