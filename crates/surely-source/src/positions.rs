@@ -76,16 +76,16 @@ fn of_texts(arrays: &[ArrayRef], all: All, rows: usize) -> Vec<u32> {
         let (array, place) = all.locate(row);
         (!all.is_null(row)).then(|| texts[array].value(place))
     };
-    first_equal(rows, all.lengths[0], hash, |a, b| text(a) == text(b))
+    first_equal(rows, all.lengths[0], hash, text)
 }
 
 fn of_others(array: &ArrayRef, all: All, stored: usize) -> Result<Vec<u32>> {
     if array.data_type().primitive_width() == Some(8) {
         let data = array.to_data();
         let values = &data.buffer::<u64>(0)[..array.len()];
-        return Ok(first_equal(array.len(), stored, |row| mix(values[row]), |a, b| all.is_null(a) == all.is_null(b)));
+        return Ok(first_equal(array.len(), stored, |row| mix(values[row]), |row| all.is_null(row)));
     }
     let converter = RowConverter::new(vec![SortField::new(array.data_type().clone())])?;
     let (rows, hasher) = (converter.convert_columns(std::slice::from_ref(array))?, FixedState::default());
-    Ok(first_equal(array.len(), stored, |row| hasher.hash_one(rows.row(row).data()), |a, b| rows.row(a) == rows.row(b)))
+    Ok(first_equal(array.len(), stored, |row| hasher.hash_one(rows.row(row).data()), |row| rows.row(row)))
 }

@@ -53,6 +53,25 @@ impl<T> Lists<T> {
     }
 }
 
+impl<T: Clone + Default> Lists<T> {
+    /// Sorts `(list, item)` pairs into `count` lists, keeping their order within each.
+    pub fn group(count: usize, pairs: impl Iterator<Item = (u32, T)> + Clone) -> Self {
+        let mut starts = vec![0u32; count + 2];
+        pairs.clone().for_each(|(list, _)| starts[list as usize + 2] += 1);
+        for list in 2..starts.len() {
+            starts[list] += starts[list - 1];
+        }
+        let mut items = vec![T::default(); starts[count + 1] as usize];
+        pairs.for_each(|(list, item)| {
+            let next = &mut starts[list as usize + 1];
+            items[*next as usize] = item;
+            *next += 1;
+        });
+        starts.pop();
+        Lists { starts, items }
+    }
+}
+
 impl Lists<u32> {
     /// The lists of several, one after another.
     pub fn concat(parts: &[Self]) -> Self {
@@ -80,23 +99,6 @@ impl Lists<u32> {
     /// The items of all lists, in order.
     pub fn into_items(self) -> Vec<u32> {
         self.items
-    }
-
-    /// Sorts `(list, item)` pairs into `count` lists, keeping their order within each.
-    pub fn group(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
-        let mut starts = vec![0u32; count + 2];
-        pairs.clone().for_each(|(list, _)| starts[list as usize + 2] += 1);
-        for list in 2..starts.len() {
-            starts[list] += starts[list - 1];
-        }
-        let mut items = vec![0; starts[count + 1] as usize];
-        pairs.for_each(|(list, item)| {
-            let next = &mut starts[list as usize + 1];
-            items[*next as usize] = item;
-            *next += 1;
-        });
-        starts.pop();
-        Lists { starts, items }
     }
 
     /// For each value, the rows that hold it.

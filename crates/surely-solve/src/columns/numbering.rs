@@ -1,12 +1,8 @@
 //! Gives equal rows equal numbers: by arithmetic or by one column where the values are dense, else by partitioned hashing.
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-
-use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
 use rayon::prelude::*;
 
-use super::{Bits, Codes, Packing, TASK, tabulate};
+use super::{Bits, Codes, Packing, TASK, first_equal, mix, tabulate};
 
 /// How far the numbers may exceed the count of rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,12 +62,21 @@ fn by_hash([build, probe]: [Side; 2], bounds: &[u64]) -> [Vec<u32>; 2] {
     let mut firsts = if bounds.iter().try_fold(1u64, |product, &bound| product.checked_mul(bound)).is_some() {
         // Mixing is one-to-one, so equal hashes are equal rows.
         let packed = |row| values(row).zip(bounds).fold(0, |packed, (value, bound)| packed * bound + value);
-        first_equal(rows, build.1, |row| mix(packed(row)), |_, _| true)
+        first_equal(rows, build.1, |row| mix(packed(row)), |_| ())
     } else {
-        first_equal(rows, build.1, |row| values(row).fold(1, |h, v| mix(h ^ v)), |a, b| values(a).eq(values(b)))
+        first_equal(rows, build.1, |row| values(row).fold(1, |h, v| mix(h ^ v)), |row| Row(values(row)))
     };
     let probed = firsts.split_off(build.1);
     [firsts, probed]
+}
+
+/// The values of a row, to be compared.
+struct Row<I>(I);
+
+impl<I: Iterator<Item = u64> + Clone> PartialEq for Row<I> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.clone().eq(other.0.clone())
+    }
 }
 
 /// The same, where one column has so many values that it may decide the others. A row is compared with the first that
@@ -124,82 +129,4 @@ pub fn keep_firsts(columns: &[&Codes], rows: &mut Bits) {
     let firsts: Vec<usize> = firsts.collect();
     *rows = Bits::none(rows.bound());
     firsts.into_iter().for_each(|row| _ = rows.insert(row));
-}
-
-/// A one-to-one scrambling of 64 bits.
-#[inline]
-pub fn mix(value: u64) -> u64 {
-    let value = (value ^ value >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    let value = (value ^ value >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    value ^ value >> 32
-}
-
-/// For each of `rows` rows, the first of the rows below `stored` that equals it, or else `stored`.
-///
-/// `equal` is asked only about rows with the same hash.
-pub fn first_equal(
-    rows: usize,
-    stored: usize,
-    hash: impl Fn(usize) -> u64 + Sync,
-    equal: impl Fn(usize, usize) -> bool + Sync,
-) -> Vec<u32> {
-    // Hashes seldom collide, and checking afterwards, in the rows' order, misses the cache half as often.
-    let firsts = search(rows, stored, &hash, |_, _| true);
-    let is_right = |(row, &first): (usize, &u32)| first as usize == row.min(stored) || equal(first as usize, row);
-    if firsts.par_iter().enumerate().with_min_len(TASK).all(is_right) {
-        firsts
-    } else {
-        search(rows, stored, hash, equal)
-    }
-}
-
-fn search(
-    rows: usize,
-    stored: usize,
-    hash: impl Fn(usize) -> u64 + Sync,
-    equal: impl Fn(usize, usize) -> bool + Sync,
-) -> Vec<u32> {
-    type Table = HashTable<(u64, u32)>;
-    let same = |entry: &(u64, u32), hash: u64, row: usize| entry.0 == hash && equal(entry.1 as usize, row);
-    let find = |table: &Table, hash, row| table.find(hash, |e| same(e, hash, row)).map_or(stored as u32, |e| e.1);
-    let store = |table: &mut Table, hash, row| match table.entry(hash, |e| same(e, hash, row), |e| e.0) {
-        Entry::Occupied(entry) => entry.get().1,
-        Entry::Vacant(entry) => entry.insert((hash, row as u32)).get().1,
-    };
-    if stored <= TASK {
-        let mut table = Table::with_capacity(stored);
-        let mut firsts: Vec<u32> = (0..stored).map(|row| store(&mut table, hash(row), row)).collect();
-        firsts.par_extend((stored..rows).into_par_iter().with_min_len(TASK).map(|row| find(&table, hash(row), row)));
-        return firsts;
-    }
-    // Each partition's table fits in the cache of the core that works on it.
-    let partitions = (stored / (TASK / 2)).next_power_of_two().min(512);
-    let stretch = 4 * TASK;
-    let scattered: Vec<Vec<Vec<[u32; 3]>>> = (0..rows.div_ceil(stretch))
-        .into_par_iter()
-        .map(|task| {
-            let room = stretch / partitions * 5 / 4;
-            let mut lists: Vec<Vec<[u32; 3]>> = (0..partitions).map(|_| Vec::with_capacity(room)).collect();
-            for row in task * stretch..rows.min((task + 1) * stretch) {
-                let hash = hash(row);
-                lists[(hash >> 40) as usize & (partitions - 1)].push([(hash >> 32) as u32, hash as u32, row as u32]);
-            }
-            lists
-        })
-        .collect();
-    let firsts = tabulate(rows, |row| AtomicU32::new(row.min(stored) as u32));
-    (0..partitions).into_par_iter().for_each_init(
-        || Table::with_capacity((stored / partitions).min(TASK)),
-        |table, partition| {
-            table.clear();
-            for &[high, low, row] in scattered.iter().flat_map(|lists| &lists[partition]) {
-                let (hash, row) = (u64::from(high) << 32 | u64::from(low), row as usize);
-                let first = if row < stored { store(table, hash, row) } else { find(table, hash, row) };
-                if first as usize != row.min(stored) {
-                    firsts[row].store(first, Relaxed);
-                }
-            }
-        },
-    );
-    firsts.into_iter().map(AtomicU32::into_inner).collect()
 }

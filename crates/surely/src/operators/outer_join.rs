@@ -24,7 +24,7 @@ pub(crate) fn apply(
     // For each binding, its matches counted from one, and then zero if some repair may have none.
     let unmatched = (0..bindings.count as u32).filter(|&binding| any[binding as usize] != Formula::TRUE);
     let partners =
-        Lists::group(bindings.count, of_matches.iter().copied().zip(1..).chain(unmatched.map(|own| (own, 0))));
+        Lists::group(bindings.count, of_matches.iter().copied().zip(1u32..).chain(unmatched.map(|own| (own, 0))));
     let len = bindings.of_rows.iter().map(|&binding| partners.span(binding as usize).len()).sum();
     if len > limits::ROWS.0 {
         return Err(Stop::TooLarge(len as u64).into());
