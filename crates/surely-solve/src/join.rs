@@ -166,6 +166,7 @@ pub(crate) fn join(
     } else {
         passing(&left, &right, &matches, conditions, control)?
     };
+    drop(matches);
     Ok(side_by_side(&left, &right, &lefts, &rights, wanted))
 }
 
