@@ -6,7 +6,7 @@ use arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
 use arrow::datatypes::{DataType, Decimal128Type, Float32Type, Float64Type, Int64Type};
 use rayon::prelude::*;
 use surely_solve::Control;
-use surely_solve::columns::Codes;
+use surely_solve::columns::{Codes, TASK};
 use surely_source::Declared;
 use surely_source::cells::{self, row_text};
 use surely_source::column::{Coded, Column, Meaning, distinct_rows};
@@ -59,9 +59,26 @@ fn texts(column: &Column) -> Option<&StringViewArray> {
     }
 }
 
+/// A bit for each letter of either case, for the space and for the carriage return, and one for all beyond ASCII.
+const KINDS: [u64; 256] = {
+    let (mut kinds, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        kinds[byte] = match byte as u8 {
+            letter @ (b'A'..=b'Z' | b'a'..=b'z') => 1 << (letter - b'A'),
+            b' ' => 1 << 61,
+            b'\r' => 1 << 62,
+            128.. => 1 << 63,
+            _ => 0,
+        };
+        byte += 1;
+    }
+    kinds
+};
+
 /// What one quick pass over a key's texts shows. The usual identifiers need no second.
 struct Survey {
-    bytes: [bool; 256],
+    /// The [`KINDS`] of all their bytes.
+    kinds: u64,
     /// The least and the greatest length.
     lengths: (usize, usize),
     /// Whether some text starts or ends as a padded text or a decorated number does.
@@ -70,30 +87,25 @@ struct Survey {
 }
 
 impl Survey {
-    const NONE: Survey =
-        Survey { bytes: [false; 256], lengths: (usize::MAX, 0), has_odd_ends: false, has_exponents: false };
+    const NONE: Survey = Survey { kinds: 0, lengths: (usize::MAX, 0), has_odd_ends: false, has_exponents: false };
 
     fn of(texts: &StringViewArray) -> Survey {
-        let rows = (0..texts.len()).into_par_iter();
-        let chunks = rows.fold_chunks(
-            1 << 14,
-            || Box::new(Survey::NONE),
-            |mut survey, row| {
-                survey.add(texts.value(row));
-                survey
+        let rows = (0..texts.len()).into_par_iter().with_min_len(TASK);
+        let parts = rows.fold(|| Survey::NONE, |survey, row| survey.with(texts.value(row)));
+        parts.reduce(
+            || Survey::NONE,
+            |a, b| Survey {
+                kinds: a.kinds | b.kinds,
+                lengths: (a.lengths.0.min(b.lengths.0), a.lengths.1.max(b.lengths.1)),
+                has_odd_ends: a.has_odd_ends || b.has_odd_ends,
+                has_exponents: a.has_exponents || b.has_exponents,
             },
-        );
-        chunks.collect::<Vec<_>>().iter().fold(Survey::NONE, |a, b| Survey {
-            bytes: std::array::from_fn(|byte| a.bytes[byte] || b.bytes[byte]),
-            lengths: (a.lengths.0.min(b.lengths.0), a.lengths.1.max(b.lengths.1)),
-            has_odd_ends: a.has_odd_ends || b.has_odd_ends,
-            has_exponents: a.has_exponents || b.has_exponents,
-        })
+        )
     }
 
-    fn add(&mut self, text: &str) {
+    fn with(mut self, text: &str) -> Survey {
         let bytes = text.as_bytes();
-        bytes.iter().for_each(|&byte| self.bytes[usize::from(byte)] = true);
+        self.kinds |= bytes.iter().fold(0, |kinds, &byte| kinds | KINDS[usize::from(byte)]);
         self.lengths = (self.lengths.0.min(bytes.len()), self.lengths.1.max(bytes.len()));
         self.has_odd_ends |= matches!(
             bytes,
@@ -104,13 +116,14 @@ impl Survey {
                 | [.., b'.' | b',', b'0', b'0']
         );
         self.has_exponents |= matches!(bytes, [b'1'..=b'9', b'.' | b',' | b'E' | b'e', ..]) && has_exponent(text);
+        self
     }
 
     fn may_spell_twice(&self) -> bool {
-        let has = |byte: u8| self.bytes[usize::from(byte)];
+        let has = |byte: u8| self.kinds & KINDS[usize::from(byte)] != 0;
         let has_both_cases = (b'a'..=b'z').any(|letter| has(letter) && has(letter.to_ascii_uppercase()));
         let may_be_padded = self.has_odd_ends && (self.lengths.0 < self.lengths.1 || has(b' '));
-        self.bytes[128..].contains(&true) || has_both_cases || may_be_padded || has(b'\r')
+        has(128) || has_both_cases || may_be_padded || has(b'\r')
     }
 }
 
