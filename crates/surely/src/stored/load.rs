@@ -10,7 +10,7 @@ use surely_plan::Compiled;
 use surely_plan::conjunction::{Atom, Observed};
 use surely_plan::plan::{Plan, Ref};
 use surely_plan::program::Program;
-use surely_solve::columns::{Bits, Codes, Lists};
+use surely_solve::columns::{Bits, Codes, Lists, tabulate};
 use surely_solve::{Block, Blocks, Control, Fact};
 use surely_source::column::Column;
 
@@ -224,14 +224,18 @@ fn load_table(
 
 /// All that the query can see of some rows: which filters they pass and, if any, their values.
 fn signature<'a>(scanned: &Scanned, columns: impl Iterator<Item = &'a usize>, rows: &[u32]) -> Result<Vec<Codes>> {
-    let passes =
-        scanned.passing.iter().map(|passing| rows.iter().map(|&row| u32::from(passing.has(row as usize))).collect());
-    let passes: Vec<Codes> = passes.collect();
-    let is_seen = Bits::from_fn(rows.len(), |i| passes.iter().any(|passes| passes[i] == 1));
+    let passes = scanned.passing.iter().map(|passing| Bits::from_values(rows, |row| passing.has(row as usize)));
+    let passes = Vec::from_iter(passes);
+    let mut is_seen = Bits::none(rows.len());
+    passes.iter().for_each(|passes| is_seen.combine(passes, |a, b| a | b));
+    let (places, seen) = (is_seen.rows(), is_seen.map_after(&[], |place| rows[place]));
     let values = Vec::from_iter(columns).into_par_iter().map(|column| {
-        let codes = scanned.columns[column].take(rows)?.coded()?.codes;
-        let seen = (0..rows.len()).map(|i| if is_seen.has(i) { codes.at(i) } else { 0 });
-        Ok(Codes::new(seen.collect(), codes.bound() as u32 - 1))
+        let (codes, mut all) = (scanned.columns[column].take(&seen)?.coded()?.codes, vec![0; rows.len()]);
+        codes.each(0..seen.len(), |start, codes| {
+            places[start..].iter().zip(codes).for_each(|(&place, &code)| all[place as usize] = code)
+        });
+        Ok(Codes::new(all, codes.bound() as u32 - 1))
     });
-    Ok([values.collect::<Result<Vec<Codes>>>()?, passes].concat())
+    let passes = passes.iter().map(|passes| Codes::new(tabulate(rows.len(), |i| u32::from(passes.has(i))), 1));
+    Ok(values.collect::<Result<Vec<Codes>>>()?.into_iter().chain(passes).collect())
 }

@@ -5,9 +5,10 @@ use std::sync::{Arc, PoisonError};
 use arrow::array::{Array, ArrayRef};
 use arrow::compute::SortOptions;
 use arrow::row::{RowConverter, SortField};
+use rayon::prelude::*;
 use surely_plan::bind::{Suspects, ranking_expression};
 use surely_plan::program::Program;
-use surely_solve::columns::{Bits, Codes, Lists};
+use surely_solve::columns::{Bits, Codes, Lists, TASK};
 use surely_solve::{Control, contested};
 use surely_source::cells::row_text;
 use surely_source::column::{Column, canonical, codes_of};
@@ -163,18 +164,25 @@ pub(crate) fn null_key_note(table: &Declared, rows: usize) -> String {
 pub(crate) fn first_of_each(groups: &Lists<u32>, signature: &[Codes]) -> Lists<u32> {
     let signature: Vec<&[u32]> = signature.iter().map(|codes| &codes[..]).collect();
     let values = |i: usize| signature.iter().map(move |codes| codes[i]);
-    let (mut firsts, mut members) = (Lists::default(), Vec::new());
-    for span in (0..groups.len()).map(|group| groups.span(group)) {
-        members.clear();
-        members.extend(span);
-        if members.len() > 2 {
+    let tasks = (0..groups.len().div_ceil(TASK)).into_par_iter().map(|task| {
+        let (mut firsts, mut members) = (Lists::default(), Vec::new());
+        for span in (task * TASK..groups.len().min((task + 1) * TASK)).map(|group| groups.span(group)) {
+            if let &[first, second] = &groups.items()[span.clone()] {
+                let differ =
+                    signature.iter().fold(false, |any, codes| any | (codes[span.start] != codes[span.start + 1]));
+                firsts.push([first, second].into_iter().take(1 + usize::from(differ)));
+                continue;
+            }
+            members.clear();
+            members.extend(span);
             members.sort_by(|&a, &b| values(a).cmp(values(b)));
+            members.dedup_by(|a, b| values(*a).eq(values(*b)));
+            members.sort_unstable();
+            firsts.push(members.iter().map(|&i| groups.items()[i]));
         }
-        members.dedup_by(|a, b| values(*a).eq(values(*b)));
-        members.sort_unstable();
-        firsts.push(members.iter().map(|&i| groups.items()[i]));
-    }
-    firsts
+        firsts
+    });
+    Lists::concat(&tasks.collect::<Vec<_>>())
 }
 
 /// Each group without its exact copies.
