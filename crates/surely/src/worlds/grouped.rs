@@ -96,6 +96,9 @@ impl Addends {
     pub fn new((values, digits): &(Arithmetic, i8), rows: &Grouped) -> Addends {
         let clean_sums = match values.bounds().clone().into_inner() {
             (low, high) if low == high => rows.clean_counts.iter().map(|&n| i128::from(n) * i128::from(low)).collect(),
+            (low, high) if [low, high].iter().all(|end| end.checked_mul(rows.groups.len() as i64).is_some()) => {
+                rows.clean_sums::<i64>(values).into_iter().map(i128::from).collect()
+            }
             _ => rows.clean_sums(values),
         };
         let weights = Arc::new(WeightList::Small(values.take(rows.open.items())));
