@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use surely_plan::plan::{OrderKey, Place};
-use surely_solve::columns::{Bits, Codes, Lists, mix};
+use surely_solve::columns::{Bits, Codes, Lists, mix, tabulate};
 use surely_solve::{Formula, Lineage};
 use surely_source::Result;
 
@@ -71,17 +71,21 @@ impl Sequence {
         let mut partitions = Lists::rows_by(&partition);
         let in_order = |&a: &u32, &b: &u32| compare(a, b).unwrap_or_else(|| rank(a).cmp(&rank(b)));
         partitions.each_mut().into_par_iter().for_each(|rows| rows.par_sort_unstable_by(in_order));
-        let layout = Layout::new(partitions.iter().flat_map(|rows| {
-            let later = rows.windows(2).map(|pair| (false, compare(pair[0], pair[1]).is_some()));
-            rows.first().map(|_| (true, true)).into_iter().chain(later)
-        }));
+        let mut starts_partition = Bits::none(len);
+        let spans = (0..partitions.len()).map(|own| partitions.span(own));
+        spans.filter(|span| !span.is_empty()).for_each(|span| _ = starts_partition.insert(span.start));
         let rows = partitions.into_items();
+        let sorted_keys = Vec::from_iter(keys.iter().map(|key| tabulate(len, |place| key[rows[place] as usize])));
+        let starts_class = |place: usize| place > 0 && sorted_keys.iter().any(|key| key[place - 1] != key[place]);
+        let layout = Layout::new((0..len).map(|place| (starts_partition.has(place), starts_class(place))));
+        drop((keys, sorted_keys));
+        let any_open = has_open_key.count() > 0;
         let mut sequence = Sequence {
             number,
-            formulas: Arc::new(rows.iter().map(|&row| given.formulas[row as usize]).collect()),
+            formulas: Arc::new(tabulate(len, |place| given.formulas[rows[place] as usize])),
             columns: given.columns.iter().map(|column| column.take(&rows)).collect::<Result<_>>()?,
             order: given.order.clone(),
-            unsorted: Bits::from_values(&rows, |row| has_open_key.has(partition.at(row as usize) as usize)),
+            unsorted: Bits::from_values(&rows, |row| any_open && has_open_key.has(partition.at(row as usize) as usize)),
             ties: Vec::new(),
             place: given.place.clone(),
             origins: Arc::new(given.origins.iter().map(|(table, own)| (*table, own.take(&rows))).collect()),
