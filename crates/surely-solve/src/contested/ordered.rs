@@ -97,32 +97,17 @@ impl Run {
 
 /// Adds the groups of some sorted strays, each with the first of a run's rows that has its key.
 fn add_groups(groups: &mut Lists<u32>, strays: &[Stray], start: usize, keys: &[u32]) {
-    let places = places(keys, strays);
-    let mut done = 0;
     for alike in strays.chunk_by(|a, b| a.key() == b.key()) {
-        let (place, rows) = (places[done] as usize, alike.iter().map(|stray| stray.row()));
-        done += alike.len();
-        if keys.get(place) == Some(&alike[0].key()) {
-            let own = (start + place) as u32;
-            let earlier = alike.iter().take_while(|stray| stray.row() < own).count();
-            groups.push(rows.clone().take(earlier).chain([own]).chain(rows.skip(earlier)));
-        } else if alike.len() > 1 {
-            groups.push(rows);
+        let (key, rows) = (alike[0].key(), alike.iter().map(|stray| stray.row()));
+        let place = keys.partition_point(|&other| other < key);
+        match (keys.get(place) == Some(&key), (start + place) as u32, alike) {
+            (true, own, [only]) => groups.push([own.min(only.row()), own.max(only.row())]),
+            (true, own, _) => {
+                let earlier = alike.iter().take_while(|stray| stray.row() < own).count();
+                groups.push(rows.clone().take(earlier).chain([own]).chain(rows.skip(earlier)));
+            }
+            (false, _, [_]) => {}
+            (false, ..) => groups.push(rows),
         }
     }
-}
-
-/// For each stray, the first of some sorted keys that is not below its own, or else the last.
-///
-/// The searches take each step together, so that none has to wait for its own last step.
-fn places(keys: &[u32], strays: &[Stray]) -> Vec<u32> {
-    let (mut places, mut left) = (vec![0; strays.len()], keys.len() as u32);
-    while left > 1 {
-        let half = left / 2;
-        for (place, stray) in places.iter_mut().zip(strays) {
-            *place += half * u32::from(keys[(*place + half - 1) as usize] < stray.key());
-        }
-        left -= half;
-    }
-    places
 }

@@ -1,6 +1,6 @@
 //! A sum in which each term is one fact, as every sum over one table is. Each block can then choose by itself.
 
-use std::hint::select_unpredictable as select;
+use std::hint::select_unpredictable;
 
 use super::checked::add;
 use crate::{Block, Fact, Formula, Lineage, Result};
@@ -60,22 +60,19 @@ impl Apart {
     }
 
     /// The least sum, and the fact that each block keeps for it.
-    ///
-    /// Blocks are short and of any length, so one loop without branches goes through them all.
     pub fn least(&self, weights: &[i128]) -> Result<(i128, Vec<u32>)> {
-        let (mut total, mut choices, mut block) = (0, vec![0; self.blocks.len()], 0);
-        // The choice is zero, which is no contested fact, until a block's first fact has been added up.
-        let (mut best, mut choice, mut sum) = (0, 0, 0);
-        for (place, entry) in self.entries.iter().enumerate() {
-            let weight = weights[(entry.term as usize).min(weights.len() - 1)];
-            sum = add(sum, select(entry.term == NO_TERM, 0, weight))?;
-            let ends_fact = self.entries.get(place + 1).is_none_or(|next| next.fact != entry.fact);
-            let ends_block = self.blocks[block].1 as usize == place + 1;
-            let is_best = ends_fact & ((sum < best) | (choice == 0));
-            (best, choice) = (select(is_best, sum, best), select(is_best, entry.fact.0, choice));
-            (total, choices[block]) = (add(total, select(ends_block, best, 0))?, choice);
-            (sum, choice) = (select(ends_fact, 0, sum), select(ends_block, 0, choice));
-            block += usize::from(ends_block);
+        let (mut total, mut choices) = (0, Vec::with_capacity(self.blocks.len()));
+        for rivals in self.rivals() {
+            let (mut best, mut choice, mut sum) = (i128::MAX, rivals[0].fact, 0);
+            for (place, entry) in rivals.iter().enumerate() {
+                sum = add(sum, weights.get(entry.term as usize).copied().unwrap_or(0))?;
+                if rivals.get(place + 1).is_none_or(|next| next.fact != entry.fact) {
+                    choice = select_unpredictable(sum < best, entry.fact, choice);
+                    (best, sum) = (best.min(sum), 0);
+                }
+            }
+            total = add(total, best)?;
+            choices.push(choice.0);
         }
         Ok((total, choices))
     }
