@@ -1,4 +1,4 @@
-//! The memory limit.
+//! The allocator, and the memory limit.
 //!
 //! Large allocations are checked before they are made. The rest, and whatever the C++ solver takes, shows in the
 //! resident size, which the watcher polls.
@@ -108,7 +108,10 @@ unsafe fn free(memory: *mut u8, layout: Layout) {
 
 /// Says that the process ends with its one command, so that freed memory need not go back to the system.
 pub(crate) fn expect_short_life() {
-    WANTS_POOL.store(cfg!(target_os = "linux"), Relaxed);
+    // A pool takes its addresses at once, so there must be enough of those.
+    let limits = status_file("/proc/self/limits").unwrap_or_default();
+    let addresses = limits.split_once("Max address space").and_then(|(_, rest)| rest.split_whitespace().next());
+    WANTS_POOL.store(addresses == Some("unlimited"), Relaxed);
 }
 
 /// Sets the limit: the one given, or else a little less than what the system has to give.
