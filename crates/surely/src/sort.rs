@@ -47,13 +47,15 @@ fn prefixes(column: &Column) -> Result<(Vec<u32>, bool)> {
     let array = column.array()?;
     let wide = if let Some(text) = array.as_string_view_opt() {
         let first = text.iter().flatten().next().unwrap_or_default().as_bytes();
-        let shared = |row: usize| text.value(row).bytes().zip(first).take_while(|(a, b)| a == *b).count();
-        let rows = (0..text.len()).into_par_iter().with_min_len(TASK).filter(|&row| text.is_valid(row));
-        let common = rows.map(shared).min().unwrap_or(0);
+        let shared = |length: usize, row: usize| match text.value(row).as_bytes() {
+            own if own.starts_with(&first[..length]) || text.is_null(row) => length,
+            own => own.iter().zip(first).take_while(|(a, b)| a == b).count(),
+        };
+        let rows = (0..text.len()).into_par_iter().with_min_len(TASK);
+        let common = rows.fold(|| first.len(), shared).min().unwrap_or(0);
         tabulate(text.len(), |row| {
-            let rest = text.value(row).as_bytes().get(common..).unwrap_or_default();
-            let eight = rest.first_chunk().copied();
-            u64::from_be_bytes(eight.unwrap_or_else(|| std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0))))
+            let rest = text.value(row).as_bytes().iter().skip(common);
+            rest.zip((0..8).rev()).fold(0, |prefix, (&byte, place)| prefix | u64::from(byte) << (8 * place))
         })
     } else if let Some(numbers) = array.as_primitive_opt::<arrow::datatypes::Int64Type>() {
         tabulate(numbers.len(), |row| numbers.value(row) as u64 ^ 1 << 63)

@@ -107,15 +107,18 @@ impl Survey {
         let bytes = text.as_bytes();
         self.kinds |= bytes.iter().fold(0, |kinds, &byte| kinds | KINDS[usize::from(byte)]);
         self.lengths = (self.lengths.0.min(bytes.len()), self.lengths.1.max(bytes.len()));
-        self.has_odd_ends |= matches!(
-            bytes,
-            [..=b' ' | b'+' | b'\'' | b'=', ..]
-                | [b'0', b'0'..=b'9', ..]
-                | [.., ..=b' ']
-                | [.., b'.' | b',', b'0']
-                | [.., b'.' | b',', b'0', b'0']
-        );
-        self.has_exponents |= matches!(bytes, [b'1'..=b'9', b'.' | b',' | b'E' | b'e', ..]) && has_exponent(text);
+        // Which characters come first is hard to foresee, so the tests that seldom pass go before those.
+        self.has_odd_ends = self.has_odd_ends
+            || matches!(
+                bytes,
+                [..=b' ' | b'+' | b'\'' | b'=', ..]
+                    | [b'0', b'0'..=b'9', ..]
+                    | [.., ..=b' ']
+                    | [.., b'.' | b',', b'0']
+                    | [.., b'.' | b',', b'0', b'0']
+            );
+        let may_have_exponent = matches!(bytes, [_, b'.' | b',' | b'E' | b'e', ..]) && matches!(bytes[0], b'1'..=b'9');
+        self.has_exponents |= may_have_exponent && has_exponent(text);
         self
     }
 
