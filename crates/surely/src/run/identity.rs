@@ -12,7 +12,7 @@ use surely_source::Result;
 use surely_source::column::distinct_rows;
 
 use crate::operators::Table;
-use crate::worlds::Worlds;
+use crate::worlds::{Values, Worlds};
 
 /// The most earlier answers that a group is tried with.
 const MOST_TRIED: usize = 16;
@@ -22,7 +22,7 @@ pub(super) fn answers(compiled: &Compiled, table: &Table, worlds: &mut Worlds) -
     let (mut plain, mut groups) = (Vec::new(), Vec::new());
     for (column, ranging) in table.columns.iter().zip(&compiled.ranges).take(compiled.plan.names.len()) {
         match ranging {
-            Ranging::Plain => plain.extend(column.cells()?),
+            Ranging::Plain => plain.push(column),
             _ if compiled.plan.distinct => groups.extend(column.likeness()?),
             _ => groups.extend(column.identity()?),
         }
@@ -31,6 +31,7 @@ pub(super) fn answers(compiled: &Compiled, table: &Table, worlds: &mut Worlds) -
     if compiled.has_top_aggregate && !compiled.plan.distinct && !groups.is_empty() && compiled.aggregation.is_ok() {
         plain.clear();
     }
+    let plain = plain.into_iter().map(Values::cells).collect::<Result<Vec<_>>>()?.concat();
     let (units, firsts) = distinct_rows(&[&plain[..], &groups].concat(), table.len);
     if groups.is_empty() || (compiled.has_top_aggregate && !compiled.plan.distinct) {
         return Ok((units, firsts.len()));
