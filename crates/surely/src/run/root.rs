@@ -91,7 +91,7 @@ impl Root {
         let columns = Vec::from_iter(columns);
         let requests = Vec::from_iter(columns.iter().flat_map(|column| column.requests(answers, worlds)));
         let asking = Vec::from_iter(columns.iter().flat_map(|column| column.asking(answers)));
-        let mut found = worlds.ranges(&requests, &asking, explains)?.into_iter();
+        let mut found = worlds.ranges(&requests, &asking, explains)?;
         if has_measures {
             (decided.inexact, decided.wide) = (vec![false; answers.len()], vec![false; answers.len()]);
         }

@@ -103,24 +103,20 @@ impl Worlds<'_> {
         origins: &Origins,
     ) -> Result<Values> {
         // Rows with one frame share one unknown.
-        let (mut different, mut places) = (Vec::with_capacity(spans.len()), Vec::with_capacity(spans.len()));
-        for span in spans {
-            different.extend((different.last() != Some(span)).then(|| span.clone()));
-            places.push(different.len() as u32 - 1);
+        if spans.windows(2).any(|pair| pair[0] == pair[1]) {
+            let (mut different, mut places) = (Vec::new(), Vec::with_capacity(spans.len()));
+            for span in spans {
+                different.extend((different.last() != Some(span)).then(|| span.clone()));
+                places.push(different.len() as u32 - 1);
+            }
+            return self.fold_spans(aggregate, arguments, formulas, &different, origins)?.take(&places);
         }
-        let values = if !aggregate.distinct && arguments[0].is_settled() && has_weights(aggregate, &arguments[0].known)?
-        {
-            let weighted = Weighted::of_spans(aggregate, arguments[0].known.clone(), Some(formulas), &different)?;
-            self.weigh(weighted, &aggregate.data_type, None)?
-        } else {
-            let (aggregate, formulas) = (Some(aggregate.clone()), formulas.clone());
-            self.gather(
-                Gathered { aggregate, formulas, arguments, spans: different, choices: Vec::new() },
-                None,
-                origins,
-            )?
-        };
-        values.take(&places)
+        if !aggregate.distinct && arguments[0].is_settled() && has_weights(aggregate, &arguments[0].known)? {
+            let weighted = Weighted::of_spans(aggregate, arguments[0].known.clone(), Some(formulas), spans)?;
+            return self.weigh(weighted, &aggregate.data_type, None);
+        }
+        let (aggregate, formulas, spans) = (Some(aggregate.clone()), formulas.clone(), spans.to_vec());
+        self.gather(Gathered { aggregate, formulas, arguments, spans, choices: Vec::new() }, None, origins)
     }
 
     pub(super) fn weigh(

@@ -31,7 +31,8 @@ pub(crate) struct Range {
 struct Ranges<'a> {
     requests: &'a [Request],
     keeps_repairs: bool,
-    found: Vec<Range>,
+    /// A list for each batch. They are large, and one block of them all would fit no gap in memory.
+    found: Vec<Vec<Range>>,
     /// Those that the search has not settled: the steps of trying every repair, the position, and whether it gave bounds.
     doubtful: Vec<(u64, usize, bool)>,
 }
@@ -48,25 +49,30 @@ fn extreme_places(
 
 impl Worlds<'_> {
     /// Each request is for one of the `answers`. With `keeps_repairs`, the ranges say which repairs reach them.
-    pub fn ranges(&mut self, requests: &[Request], answers: &[u32], keeps_repairs: bool) -> Result<Vec<Range>> {
+    pub fn ranges(
+        &mut self,
+        requests: &[Request],
+        answers: &[u32],
+        keeps_repairs: bool,
+    ) -> Result<impl Iterator<Item = Range> + use<>> {
         self.control.begin("bounding aggregates", requests.len());
         let answer = |position: usize| answers[position] as usize;
         let count = answers.iter().max().map_or(0, |&last| last as usize + 1);
         let open = self.control.open(count, (0..requests.len()).map(answer));
-        let mut all =
-            Ranges { requests, keeps_repairs, found: Vec::with_capacity(requests.len()), doubtful: Vec::new() };
+        let mut all = Ranges { requests, keeps_repairs, found: Vec::new(), doubtful: Vec::new() };
         let (mut waiting, mut late) = (Waiting::default(), Vec::new());
-        for batch in requests.chunks(BATCH) {
-            let mut positions = Vec::with_capacity(batch.len());
-            for &request in batch {
+        for (number, batch) in requests.chunks(BATCH).enumerate() {
+            let (mut positions, mut ranges) = (Vec::with_capacity(batch.len()), Vec::with_capacity(batch.len()));
+            for (position, &request) in (number * BATCH..).zip(batch) {
                 let closed = if keeps_repairs { None } else { self.closed_form(request)? };
                 match closed {
-                    Some(_) => open.close(answer(all.found.len())),
-                    None => positions.push(all.found.len()),
+                    Some(_) => open.close(answer(position)),
+                    None => positions.push(position),
                 }
                 let ends = closed.map_or([ScalarValue::Null, ScalarValue::Null], |ends| *ends);
-                all.found.push(Range { ends, is_exact: true, reached: [None, None] });
+                ranges.push(Range { ends, is_exact: true, reached: [None, None] });
             }
+            all.found.push(ranges);
             let others = Vec::from_iter(positions.iter().map(|&position| requests[position]));
             let first = self.first_turn(&others, |own| answer(positions[own]), &open, &mut waiting)?;
             late.extend(positions.iter().zip(&first).filter(|own| own.1.is_none()).map(|own| *own.0));
@@ -78,7 +84,7 @@ impl Worlds<'_> {
         let later = self.later_turns(waiting, &open)?;
         self.take_in(late.into_iter().zip(later), &mut all)?;
         self.establish_all(&mut all)?;
-        Ok(all.found)
+        Ok(all.found.into_iter().flatten())
     }
 
     /// Makes ranges of what the search has found for the requests at some positions.
@@ -96,7 +102,7 @@ impl Worlds<'_> {
             } else if !all.keeps_repairs || !range.is_exact {
                 range.reached = [None, None];
             }
-            all.found[position] = range;
+            all.found[position / BATCH][position % BATCH] = range;
         }
         Ok(())
     }
@@ -106,7 +112,7 @@ impl Worlds<'_> {
         all.doubtful.sort_unstable();
         for (_, position, is_bounded) in all.doubtful.drain(..) {
             self.control.check_cancelled()?;
-            self.establish(all.requests[position], &mut all.found[position], is_bounded)?;
+            self.establish(all.requests[position], &mut all.found[position / BATCH][position % BATCH], is_bounded)?;
         }
         Ok(())
     }

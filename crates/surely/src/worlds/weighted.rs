@@ -213,14 +213,14 @@ impl Weighted {
 
 /// Numbers the rows so that each span lies within one number, and gives how many there are.
 fn regions(spans: &[Range<usize>], len: usize) -> (Codes, usize) {
-    let mut furthest = vec![0; len];
+    let mut furthest = vec![0u32; len];
     spans
         .iter()
         .filter(|span| !span.is_empty())
-        .for_each(|span| furthest[span.start] = furthest[span.start].max(span.end));
+        .for_each(|span| furthest[span.start] = furthest[span.start].max(span.end as u32));
     let (mut end, mut count) = (0, 0);
     let regions = furthest.into_iter().enumerate().map(|(row, own)| {
-        count += u32::from(row >= end);
+        count += u32::from(row as u32 >= end);
         end = end.max(own);
         count - 1
     });
