@@ -43,8 +43,8 @@ pub(super) struct Coder<'a> {
     /// The first row of the next batch.
     next: usize,
     room: Option<Room<'a>>,
-    /// The latest dictionary of numbers. If they are small, it has their codes, after that of NULL, and the greatest.
-    numbers: Option<(ArrayRef, Option<(Vec<u32>, u32)>)>,
+    /// The latest dictionary of numbers, with their codes if they are small.
+    numbers: Option<(ArrayRef, Option<Codes>)>,
     pub piece: Piece,
 }
 
@@ -93,11 +93,13 @@ impl<'a> Coder<'a> {
             return false;
         }
         let (values, table) = self.numbers.take().filter(|known| is_same(&known.0, values)).unwrap_or_else(|| {
+            // The code of NULL comes first.
             let mut table = vec![0; values.len() + 1];
-            (values.clone(), narrow(values, &mut table[1..]).map(|max| (table, max)))
+            (values.clone(), narrow(values, &mut table[1..]).map(|max| Codes::new(table, max)))
         });
-        if let Some((table, max)) = &table {
-            self.place(keys(coded).iter().map(|&key| table[position(key) as usize]), *max);
+        if let Some(codes) = &table {
+            let (table, max) = (&codes[..], codes.bound() as u32 - 1);
+            self.place(keys(coded).iter().map(|&key| table[position(key) as usize]), max);
         }
         self.numbers.insert((values, table)).1.is_some()
     }

@@ -56,9 +56,12 @@ impl Condition<'_> {
         if let Some(coded) = coded.filter(|coded| coded.null_count() == 0) {
             let values = coded.values();
             self.decided.take_if(|decided| !is_same(&decided.0, values));
-            if self.decided.is_none() && values.len() < len {
-                let results = truth(&self.program.run(std::slice::from_ref(values), values.len())?)?;
-                self.decided = Some((values.clone(), results.iter().collect()));
+            // A value on which it fails may be in no row of this batch.
+            if self.decided.is_none()
+                && values.len() < len
+                && let Ok(results) = self.program.run(std::slice::from_ref(values), values.len())
+            {
+                self.decided = Some((values.clone(), truth(&results)?.iter().collect()));
             }
             if let Some((_, results)) = &self.decided {
                 let word = |keys| Bits::word(keys, |key: i32| results[key as usize]).to_le();
