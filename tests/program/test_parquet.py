@@ -121,3 +121,26 @@ def test_a_damaged_page_is_an_error_or_changes_only_values(surely):
         assert result.code == 0 or result.says("t.parquet", "corrupt"), result.stderr
         errors += result.code != 0
     assert errors > 10
+
+
+def test_a_value_in_another_batch_fails_no_condition(surely, write):
+    x, y = [1] * 40_000, [2] * 40_000
+    x[5], y[5], x[-1] = 100, 0, 0
+    write("t.parquet", {"id": range(40_000), "x": x, "y": y})
+    sql = "SELECT max(id), min(x), max(x) FROM t WHERE 10 / y > 1 AND x <> 0 AND 10 / x > 1"
+    assert surely("query", sql, "-d", "t.parquet").values == [(39_998, 39_998, 1, 1, 1, 1)]
+
+
+def test_a_footer_that_counts_no_rows(surely, write):
+    write("t.parquet", {"id": [1, 2, 3], "ratio": [0.5, 1.5, 2.5]})
+    # In Thrift, the total of three rows comes just before the list of one row group.
+    start, total, end = Path("t.parquet").read_bytes().partition(b"\x16\x06\x19\x1c")
+    write("t.parquet", start + total.replace(b"\x06", b"\x00") + end)
+    assert pq.read_metadata("t.parquet").num_rows == 0
+    assert surely("query", "SELECT * FROM t", "-d", "t.parquet").values == [(1, 0.5), (2, 1.5), (3, 2.5)]
+
+
+def test_text_that_is_not_utf8(surely, write):
+    write("t.parquet", {"city": ["Liege"] * 100}, compression="none", write_statistics=False)
+    write("t.parquet", Path("t.parquet").read_bytes().replace(b"Liege", "Liège".encode("latin-1")))
+    assert surely("query", "SELECT city FROM t", "-d", "t.parquet").says("t.parquet", "not UTF-8")

@@ -8,7 +8,7 @@ use arrow::datatypes::{DataType, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::basic::{Encoding, Type};
-use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::metadata::{ColumnChunkMetaData, FileMetaData, ParquetMetaData};
 use surely_solve::Control;
 
 use super::bytes::Content;
@@ -125,7 +125,7 @@ pub(super) struct Parquet {
 impl Parquet {
     pub fn open(chunks: Chunks, label: &str) -> Result<Parquet> {
         let place = format!("{label}: not a readable Parquet file");
-        let declared = guarded(label, || ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new()).at(&place))?;
+        let declared = guarded(label, || footer(&chunks).at(&place))?;
         let (groups, leaves) = (declared.metadata().row_groups(), declared.parquet_schema());
         let fields = declared.schema().fields().iter().enumerate().map(|(root, field)| {
             let leaf = (root..leaves.num_columns()).find(|&leaf| leaves.get_column_root_idx(leaf) == root).unwrap_or(0);
@@ -155,6 +155,19 @@ impl Parquet {
         let schema = marks::of_parquet(metadata.schema(), declared.schema(), leaves);
         Ok(Parquet { chunks, label: label.into(), metadata, schema })
     }
+}
+
+/// A file's metadata. Some writers give a wrong total of rows, which would limit the size of a batch.
+fn footer(chunks: &Chunks) -> parquet::errors::Result<ArrowReaderMetadata> {
+    let stated = ArrowReaderMetadata::load(chunks, ArrowReaderOptions::new())?;
+    let (file, groups) = (stated.metadata().file_metadata(), stated.metadata().row_groups());
+    let rows = groups.iter().fold(0i64, |rows, group| rows.saturating_add(group.num_rows()));
+    if rows == file.num_rows() {
+        return Ok(stated);
+    }
+    let (writer, pairs) = (file.created_by().map(String::from), file.key_value_metadata().cloned());
+    let file = FileMetaData::new(file.version(), rows, writer, pairs, file.schema_descr_ptr(), None);
+    ArrowReaderMetadata::try_new(Arc::new(ParquetMetaData::new(file, groups.to_vec())), ArrowReaderOptions::new())
 }
 
 /// Whether a chunk is stored as a dictionary that is small beside its rows.

@@ -7,11 +7,11 @@ use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use bytes::{Buf, Bytes};
 use parquet::basic::Encoding;
 use parquet::column::page::{Page, PageReader};
-use parquet::errors::{ParquetError, Result};
+use parquet::errors::Result;
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::forms::Form;
+use super::forms::{Form, corrupt, front};
 use super::runs::Runs;
 use crate::source::storage::Chunks;
 
@@ -32,10 +32,6 @@ struct Rest {
     /// The values are these positions in the dictionary, or else in `plain`.
     positions: Option<Runs>,
     plain: Bytes,
-}
-
-fn corrupt() -> ParquetError {
-    ParquetError::General("a page is not as its column declares".into())
 }
 
 impl Flat {
@@ -64,7 +60,7 @@ impl Flat {
         }
         let rows = self.page.rows.min(most);
         self.page.rows -= rows;
-        (rows > 0).then(|| self.decode(rows).ok_or_else(corrupt)).transpose()
+        (rows > 0).then(|| self.decode(rows)).transpose()
     }
 
     /// Moves to the next page with rows, if there is one. False if its encodings are not ours to read.
@@ -73,7 +69,7 @@ impl Flat {
             let (rows, encoding, levels, mut values) = match self.pages.get_next_page()? {
                 None => break,
                 Some(Page::DictionaryPage { mut buf, num_values, .. }) => {
-                    let values = self.form.take(&mut buf, num_values as usize).ok_or_else(corrupt)?;
+                    let values = self.form.take(&mut buf, num_values as usize)?;
                     self.dictionary.replace(values).map_or(Ok(()), |_| Err(corrupt()))?;
                     continue;
                 }
@@ -82,7 +78,7 @@ impl Flat {
                 }
                 Some(Page::DataPage { mut buf, num_values, encoding, def_level_encoding: Encoding::RLE, .. }) => {
                     let length = buf.try_get_u32_le().map_err(|_| corrupt())?;
-                    (num_values, encoding, front(&mut buf, length)?, buf)
+                    (num_values, encoding, front(&mut buf, length as usize)?, buf)
                 }
                 Some(Page::DataPage { .. }) => return Ok(false),
                 Some(Page::DataPageV2 {
@@ -93,8 +89,8 @@ impl Flat {
                     rep_levels_byte_len,
                     ..
                 }) => {
-                    front(&mut buf, rep_levels_byte_len)?;
-                    (num_values, encoding, front(&mut buf, def_levels_byte_len)?, buf)
+                    front(&mut buf, rep_levels_byte_len as usize)?;
+                    (num_values, encoding, front(&mut buf, def_levels_byte_len as usize)?, buf)
                 }
             };
             let positions = match encoding {
@@ -102,30 +98,32 @@ impl Flat {
                 Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY => {
                     // A page of NULLs may lack even the width.
                     let width = values.try_get_u8().unwrap_or(0);
-                    Some(Runs::new(std::mem::take(&mut values), width).ok_or_else(corrupt)?)
+                    Some(Runs::positions(std::mem::take(&mut values), width).ok_or_else(corrupt)?)
                 }
                 _ => return Ok(false),
             };
-            let levels = Runs::new(levels, 1).filter(|_| self.is_optional);
+            let levels = self.is_optional.then(|| Runs::levels(levels));
             self.page = Rest { rows: rows as usize, levels, positions, plain: values };
         }
         Ok(true)
     }
 
-    fn decode(&mut self, rows: usize) -> Option<ArrayRef> {
-        let nulls = self.page.levels.as_mut().map_or(Some(None), |levels| nulls(levels, rows))?;
+    fn decode(&mut self, rows: usize) -> Result<ArrayRef> {
+        let nulls = self.page.levels.as_mut().map_or(Ok(None), |levels| nulls(levels, rows))?;
         let present = rows - nulls.as_ref().map_or(0, NullBuffer::null_count);
         let (values, mut keys) = match (&mut self.page.positions, &self.dictionary) {
             (Some(positions), Some(values)) => {
-                let (mut keys, bound) = (vec![0; present], u32::try_from(values.len()).ok()?);
-                positions.read(&mut keys)?;
-                let is_beyond = keys.iter().fold(false, |any, &key| any | (key >= bound));
-                (!is_beyond).then(|| (values.clone(), keys))?
+                let (mut keys, bound) = (vec![0; present], u32::try_from(values.len())?);
+                positions.read(&mut keys).ok_or_else(corrupt)?;
+                if keys.iter().fold(false, |any, &key| any | (key >= bound)) {
+                    return Err(corrupt());
+                }
+                (values.clone(), keys)
             }
             _ => {
                 let values = self.form.take(&mut self.page.plain, present)?;
                 if nulls.is_none() && !self.form.is_text() {
-                    return Some(values);
+                    return Ok(values);
                 }
                 (values, Vec::from_iter(0..present as u32))
             }
@@ -137,23 +135,18 @@ impl Flat {
         }
         let keys = Int32Array::new(Buffer::from_vec(keys).into(), nulls);
         // SAFETY: each key that is not NULL is below the number of the values, which a page's size keeps below 2³¹.
-        Some(Arc::new(unsafe { DictionaryArray::new_unchecked(keys, values) }))
+        Ok(Arc::new(unsafe { DictionaryArray::new_unchecked(keys, values) }))
     }
 }
 
-/// Splits off the first bytes.
-fn front(bytes: &mut Bytes, length: u32) -> Result<Bytes> {
-    if length as usize <= bytes.len() { Ok(bytes.split_to(length as usize)) } else { Err(corrupt()) }
-}
-
-/// Which of the next rows are NULL, if any is. The outer `None` is for levels that are corrupt.
-fn nulls(levels: &mut Runs, rows: usize) -> Option<Option<NullBuffer>> {
+/// Which of the next rows are NULL, if any is.
+fn nulls(levels: &mut Runs, rows: usize) -> Result<Option<NullBuffer>> {
     let skipped = levels.skip_repeats(1, rows);
     if skipped == rows {
-        return Some(None);
+        return Ok(None);
     }
     let mut all = vec![1; rows];
-    levels.read(&mut all[skipped..])?;
+    levels.read(&mut all[skipped..]).filter(|()| all.iter().all(|&level| level <= 1)).ok_or_else(corrupt)?;
     let nulls = NullBuffer::new(BooleanBuffer::collect_bool(rows, |row| all[row] == 1));
-    all.iter().all(|&level| level <= 1).then(|| Some(nulls).filter(|nulls| nulls.null_count() > 0))
+    Ok(Some(nulls).filter(|nulls| nulls.null_count() > 0))
 }

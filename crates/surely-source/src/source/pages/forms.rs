@@ -7,6 +7,7 @@ use arrow::buffer::OffsetBuffer;
 use arrow::datatypes::DataType;
 use bytes::{Buf, Bytes};
 use parquet::basic::Type as Physical;
+use parquet::errors::{ParquetError, Result};
 use parquet::schema::types::ColumnDescriptor;
 
 #[derive(Clone)]
@@ -22,6 +23,15 @@ enum Stored {
     /// So many bytes, the highest first. pyarrow stores every decimal so.
     BigEndian(usize),
     Text,
+}
+
+pub(super) fn corrupt() -> ParquetError {
+    ParquetError::General("a page is not as its column declares".into())
+}
+
+/// Splits off the first bytes.
+pub(super) fn front(bytes: &mut Bytes, length: usize) -> Result<Bytes> {
+    if length <= bytes.len() { Ok(bytes.split_to(length)) } else { Err(corrupt()) }
 }
 
 impl Form {
@@ -47,23 +57,23 @@ impl Form {
         matches!(self.stored, Stored::Text)
     }
 
-    /// Takes `count` values from the start of `bytes`. `None` if they are not there.
-    pub fn take(&self, bytes: &mut Bytes, count: usize) -> Option<ArrayRef> {
-        let mut front = |width: usize| Some(bytes.split_to(count.checked_mul(width).filter(|&n| n <= bytes.len())?));
+    /// Takes `count` values from the start of `bytes`.
+    pub fn take(&self, bytes: &mut Bytes, count: usize) -> Result<ArrayRef> {
+        let mut front = |width: usize| front(bytes, count.saturating_mul(width));
         let wide: Vec<i64> = match self.stored {
             Stored::Text => return texts(bytes, count),
             Stored::Int32 => {
                 let values = Vec::from_iter(front(4)?.as_chunks().0.iter().copied().map(i32::from_le_bytes));
                 match self.data_type {
-                    DataType::Int32 => return Some(Arc::new(Int32Array::from(values))),
-                    DataType::Date32 => return Some(Arc::new(Date32Array::from(values))),
+                    DataType::Int32 => return Ok(Arc::new(Int32Array::from(values))),
+                    DataType::Date32 => return Ok(Arc::new(Date32Array::from(values))),
                     _ => values.into_iter().map(i64::from).collect(),
                 }
             }
             Stored::Int64 => front(8)?.as_chunks().0.iter().copied().map(i64::from_le_bytes).collect(),
             Stored::BigEndian(width) => big_endian(&front(width)?, width),
         };
-        Some(match self.data_type {
+        Ok(match self.data_type {
             DataType::Int64 => Arc::new(Int64Array::from(wide)),
             _ => Arc::new(Decimal64Array::from(wide).with_data_type(self.data_type.clone())),
         })
@@ -82,13 +92,14 @@ fn big_endian(bytes: &[u8], width: usize) -> Vec<i64> {
 }
 
 /// Each text comes after its length.
-fn texts(bytes: &mut Bytes, count: usize) -> Option<ArrayRef> {
+fn texts(bytes: &mut Bytes, count: usize) -> Result<ArrayRef> {
     let (mut all, mut ends) = (Vec::new(), vec![0]);
     for _ in 0..count {
-        let length = bytes.try_get_u32_le().ok()? as usize;
-        all.extend_from_slice(bytes.get(..length)?);
-        bytes.advance(length);
-        ends.push(i32::try_from(all.len()).ok()?);
+        let length = bytes.try_get_u32_le().map_err(|_| corrupt())?;
+        all.extend_from_slice(bytes.get(..length as usize).ok_or_else(corrupt)?);
+        bytes.advance(length as usize);
+        ends.push(i32::try_from(all.len())?);
     }
-    Some(Arc::new(StringArray::try_new(OffsetBuffer::new(ends.into()), all.into(), None).ok()?))
+    let texts = StringArray::try_new(OffsetBuffer::new(ends.into()), all.into(), None);
+    Ok(Arc::new(texts.map_err(|_| ParquetError::General("a column of text has bytes that are not UTF-8".into()))?))
 }

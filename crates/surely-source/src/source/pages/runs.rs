@@ -6,6 +6,8 @@ pub(super) struct Runs {
     bytes: Bytes,
     /// The bits of one integer, at most 32.
     width: usize,
+    /// Whether the last run may lack its padding, which some writers leave out of positions.
+    may_be_cut: bool,
     /// Where the next run starts.
     next: usize,
     run: Run,
@@ -19,9 +21,14 @@ enum Run {
 }
 
 impl Runs {
-    /// `None` if the width is too great.
-    pub fn new(bytes: Bytes, width: u8) -> Option<Runs> {
-        (width <= 32).then_some(Runs { bytes, width: width.into(), next: 0, run: Run::Repeated(0), left: 0 })
+    /// Levels of one bit.
+    pub fn levels(bytes: Bytes) -> Runs {
+        Runs { bytes, width: 1, may_be_cut: false, next: 0, run: Run::Repeated(0), left: 0 }
+    }
+
+    /// Positions in a dictionary. `None` if the width is too great.
+    pub fn positions(bytes: Bytes, width: u8) -> Option<Runs> {
+        (width <= 32).then(|| Runs { width: width.into(), may_be_cut: true, ..Runs::levels(bytes) })
     }
 
     /// Fills `values`. `None` if the bytes end first.
@@ -62,8 +69,8 @@ impl Runs {
                 self.run = Run::Repeated(value.iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte)));
                 (self.left, self.next) = (count, self.next + value.len());
             } else {
-                // Some writers leave out the padding of the last run.
-                let length = count.saturating_mul(self.width).min(rest.len());
+                let length = count.saturating_mul(self.width);
+                let length = (length <= rest.len() || self.may_be_cut).then_some(length.min(rest.len()))?;
                 self.left = (8 * length).checked_div(self.width).unwrap_or(count.saturating_mul(8));
                 (self.run, self.next) = (Run::Packed { bit: 8 * self.next }, self.next + length);
             }
@@ -165,7 +172,7 @@ mod tests {
         };
         for width in (0..=32).cycle().take(200) {
             let (bytes, expected) = written(width, &mut random);
-            let (mut runs, mut found) = (Runs::new(bytes.clone().into(), width as u8).unwrap(), Vec::new());
+            let (mut runs, mut found) = (Runs::positions(bytes.clone().into(), width as u8).unwrap(), Vec::new());
             while found.len() < expected.len() {
                 let mut portion = vec![expected[found.len()]; (1 + random(300)).min(expected.len() - found.len())];
                 let skipped = runs.skip_repeats(portion[0], portion.len());
@@ -175,8 +182,11 @@ mod tests {
             assert_eq!(found, expected, "width {width}");
             assert_eq!(runs.read(&mut [0]), None);
             let cut = Bytes::from(bytes).slice(..random(20));
-            assert_eq!(Runs::new(cut, width as u8).unwrap().read(&mut vec![0; 10_000]), None);
+            assert_eq!(Runs::positions(cut, width as u8).unwrap().read(&mut vec![0; 10_000]), None);
         }
-        assert!(Runs::new(Bytes::new(), 33).is_none());
+        assert!(Runs::positions(Bytes::new(), 33).is_none());
+        let cut = Bytes::from_static(&[2 << 1 | 1, 0xff]);
+        assert_eq!(Runs::positions(cut.clone(), 1).unwrap().read(&mut [0; 8]), Some(()));
+        assert_eq!(Runs::levels(cut).read(&mut [0; 8]), None);
     }
 }
