@@ -19,7 +19,7 @@ fn problems(
     aggregates: bool,
 ) -> impl Iterator<Item = (Database, String, Answers)> {
     let recorded = crate::cases::all().into_iter().map(|case| (case.database, case.query, case.certain));
-    recorded.chain(cases(count).filter_map(move |seed| {
+    recorded.chain(cases(count).filter(move |_| count > 0).filter_map(move |seed| {
         let (database, generator) =
             (random::database(seed), Generator::new(seed, levels[seed as usize % levels.len()]));
         if seed % 5 == 0 {
