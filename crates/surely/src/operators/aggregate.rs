@@ -29,12 +29,13 @@ pub(crate) fn apply(
     sizes: Option<&[Vec<i128>]>,
     worlds: &mut Worlds,
 ) -> Result<Table> {
-    let input = input.with_listed(grouping.groups.iter().copied(), worlds)?;
+    let mut input = input.with_listed(grouping.groups.iter().copied(), worlds)?;
     worlds.control.begin("grouping", grouping.aggregates.len());
     let keys = Vec::from_iter(grouping.groups.iter().map(|&key| &input.columns[key].known));
     let (of_rows, firsts) = distinct_rows(&codes_of(keys.iter().copied())?, input.len);
     let count = if keys.is_empty() { 1 } else { firsts.len() };
     let rows = Grouped::new(of_rows, count, worlds.lineage.add_needy_rows(input.len, &input.literals));
+    input.literals.clear();
     let mut groups = Groups::new(rows, !keys.is_empty(), worlds);
     groups.origins = Arc::new(input.origins.clone());
     // A sum and an average of one column share the work.
