@@ -149,7 +149,7 @@ def scaling() -> Table:
     yield ["query", "0.3: s", "3: s", "growth", "0.3: MB", "3: MB", "growth"]
     for query in queries("core", "aggregate", "negation", "nested"):
         jobs = [command(query, scale) for scale in (0.3, 3)]
-        (small, large), (lean, fat) = seconds(*jobs, runs=3), map(megabytes, jobs)
+        (small, large), (lean, fat) = seconds(*jobs), map(megabytes, jobs)
         yield [query["name"], small, large, f"{large / small:.1f}", lean, fat, f"{fat / lean:.1f}"]
 
 
