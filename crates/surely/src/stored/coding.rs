@@ -12,6 +12,7 @@ use surely_source::Field;
 use surely_source::column::{Column, Meaning, canonical, cast, is_integral, joined, narrow, pick, scale};
 use surely_source::positions::positions;
 
+use super::texts::TextRoom;
 use crate::Result;
 
 /// Whether a column's rows may have codes.
@@ -19,12 +20,25 @@ pub(super) fn has_codes(field: &Field) -> bool {
     is_integral(&field.data_type) || field.has_dictionaries
 }
 
+/// Whether a column is of texts that have no codes.
+pub(super) fn has_plain_texts(field: &Field) -> bool {
+    field.data_type == DataType::Utf8View && !has_codes(field)
+}
+
+/// Where a partition writes its part of a column.
+pub(super) enum Place<'a> {
+    /// It all goes into the partition's piece.
+    Aside,
+    Codes(Room<'a>),
+    Texts(TextRoom<'a>),
+}
+
 /// Whether two batches have the very same dictionary.
 pub(super) fn is_same(a: &ArrayRef, b: &ArrayRef) -> bool {
     Arc::ptr_eq(a, b) || a.to_data().ptr_eq(&b.to_data())
 }
 
-/// What one partition yields for one column, beyond the codes that it wrote in place.
+/// What one partition yields for one column, beyond what it wrote in place.
 #[derive(Default)]
 pub(super) struct Piece {
     pub max: u32,
@@ -42,22 +56,23 @@ pub(super) struct Coder<'a> {
     rows: Range<usize>,
     /// The first row of the next batch.
     next: usize,
-    room: Option<Room<'a>>,
+    place: Place<'a>,
     /// The latest dictionary of numbers, with their codes if they are small.
     numbers: Option<(ArrayRef, Option<Codes>)>,
     pub piece: Piece,
 }
 
 impl<'a> Coder<'a> {
-    /// `room` is the place for the codes of the partition's `rows`, if there is one yet.
-    pub fn new(field: &'a Field, rows: Range<usize>, room: Option<Room<'a>>) -> Coder<'a> {
-        Coder { field, next: rows.start, rows, room, numbers: None, piece: Piece::default() }
+    /// For a partition with these `rows`.
+    pub fn new(field: &'a Field, rows: Range<usize>, place: Place<'a>) -> Coder<'a> {
+        Coder { field, next: rows.start, rows, place, numbers: None, piece: Piece::default() }
     }
 
     pub fn add(&mut self, array: &ArrayRef) -> Result<()> {
         let (data_type, rows) = (&self.field.data_type, self.next..self.next + array.len());
         let is_alike = |own: &DataType| is_integral(own) && scale(own) == scale(data_type);
         match array.as_dictionary_opt::<Int32Type>() {
+            _ if let Place::Texts(room) = &mut self.place => room.add(cast(array, data_type)?.as_string_view()),
             _ if !has_codes(self.field) => self.piece.arrays.push((rows.clone(), array.clone())),
             Some(coded) if !is_integral(data_type) => self.add_positions(coded),
             _ if !is_integral(data_type) => self.piece.arrays.push((rows.clone(), array.clone())),
@@ -107,8 +122,8 @@ impl<'a> Coder<'a> {
     #[inline]
     fn place(&mut self, codes: impl Iterator<Item = u32>, max: u32) {
         self.piece.max = self.piece.max.max(max);
-        match &mut self.room {
-            Some(room) if room.holds(max) => room.write(self.next - self.rows.start, codes),
+        match &mut self.place {
+            Place::Codes(room) if room.holds(max) => room.write(self.next - self.rows.start, codes),
             _ => self.piece.aside.push((self.next, codes.collect())),
         }
     }

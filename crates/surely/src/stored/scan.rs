@@ -8,12 +8,13 @@ use arrow::buffer::BooleanBuffer;
 use rayon::prelude::*;
 use surely_plan::program::Program;
 use surely_solve::Control;
-use surely_solve::columns::{Bits, Integers, Room};
+use surely_solve::columns::{Bits, Integers};
 use surely_source::column::{Column, true_rows};
 use surely_source::{Declared, Field, Partition, Table};
 
-use super::coding::{Coder, Piece, assemble, has_codes};
+use super::coding::{Coder, Piece, Place, assemble, has_codes, has_plain_texts};
 use super::filter::Filter;
+use super::texts::Texts;
 use crate::Result;
 
 pub(crate) struct Scanned {
@@ -76,15 +77,15 @@ struct Reading<'a> {
 type Yield = (Vec<Piece>, Vec<Vec<BooleanBuffer>>);
 
 impl Reading<'_> {
-    /// `rooms` has, for each of the partitions, the place for each column's codes.
-    fn partitions(&self, partitions: &[Partition], rooms: Vec<Vec<Option<Room>>>) -> Result<Vec<Yield>> {
-        partitions.par_iter().zip(rooms).with_max_len(1).map(|(own, rooms)| self.partition(own, rooms)).collect()
+    /// `places` has, for each of the partitions, the place for each column.
+    fn partitions(&self, partitions: &[Partition], places: Vec<Vec<Place>>) -> Result<Vec<Yield>> {
+        partitions.par_iter().zip(places).with_max_len(1).map(|(own, places)| self.partition(own, places)).collect()
     }
 
-    fn partition<'a>(&'a self, partition: &Partition, rooms: Vec<Option<Room<'a>>>) -> Result<Yield> {
+    fn partition<'a>(&'a self, partition: &Partition, places: Vec<Place<'a>>) -> Result<Yield> {
         let rows = partition.start..partition.start + partition.rows;
-        let coders = self.fields[..self.kept].iter().zip(rooms);
-        let mut coders = Vec::from_iter(coders.map(|(field, room)| Coder::new(field, rows.clone(), room)));
+        let coders = self.fields[..self.kept].iter().zip(places);
+        let mut coders = Vec::from_iter(coders.map(|(field, place)| Coder::new(field, rows.clone(), place)));
         let mut filters = Vec::from_iter(self.filters.iter().map(|filter| Filter::new(filter)));
         let (mut masks, mut first) = (vec![Vec::new(); filters.len()], rows.start);
         self.source.read(partition, self.fields, &mut |arrays, len| {
@@ -132,19 +133,24 @@ pub(crate) fn scan(
     control.begin(format!("reading {}", table.name), partitions.len());
     let reading = Reading { source, fields: &fields, kept: kept.len(), filters, among, control };
     let (rest, sample) = partitions.split_at(partitions.len() - sampled(&partitions, rows));
-    let no_rooms = |_| Vec::from_iter(kept.iter().map(|_| None));
-    let last = reading.partitions(sample, sample.iter().map(no_rooms).collect())?;
+    let texts = fields[..kept.len()].iter().map(|field| {
+        check_room::<u128>(if has_plain_texts(field) { rows } else { 0 }, &table.name)?;
+        Ok(has_plain_texts(field).then(|| Texts::new(partitions.iter().map(|partition| partition.rows))))
+    });
+    let mut texts: Vec<Option<Texts>> = texts.collect::<Result<_>>()?;
+    let mut places = places_for_texts(&mut texts, partitions.len());
+    let last = reading.partitions(sample, places.split_off(rest.len()))?;
     let codes = fields[..kept.len()].iter().enumerate().map(|(i, field)| {
         let max = last.iter().map(|own| own.0[i].max).max().unwrap_or(u32::MAX);
-        zeroed(if has_codes(field) { rows } else { 0 }, max, &table.name)
+        let len = if has_codes(field) { rows } else { 0 };
+        check_room::<u32>(len, &table.name).map(|()| Integers::zeros(len, max))
     });
     let mut codes: Vec<Integers> = codes.collect::<Result<_>>()?;
-    let mut rooms = Vec::from_iter(rest.iter().map(no_rooms));
     for (i, codes) in codes.iter_mut().enumerate().filter(|(i, _)| has_codes(&fields[*i])) {
         let own = codes.rooms(rest.iter().map(|partition| partition.rows));
-        rooms.iter_mut().zip(own).for_each(|(rooms, room)| rooms[i] = Some(room));
+        places.iter_mut().zip(own).for_each(|(places, room)| places[i] = Place::Codes(room));
     }
-    let (mut columns, masks): (Vec<_>, Vec<_>) = reading.partitions(rest, rooms)?.into_iter().chain(last).unzip();
+    let (mut columns, masks): (Vec<_>, Vec<_>) = reading.partitions(rest, places)?.into_iter().chain(last).unzip();
     let passing = (0..filters.len()).map(|filter| {
         let mut all = BooleanBufferBuilder::new(rows);
         masks.iter().flat_map(|masks| &masks[filter]).for_each(|mask| all.append_buffer(mask));
@@ -152,9 +158,22 @@ pub(crate) fn scan(
     });
     let pieces =
         (0..kept.len()).map(|i| Vec::from_iter(columns.iter_mut().map(|columns| std::mem::take(&mut columns[i]))));
-    let finished = Vec::from_iter(pieces).into_par_iter().zip(codes).enumerate();
-    let finished = finished.map(|(i, (pieces, codes))| Ok((kept[i], assemble(pieces, codes, &fields[i].data_type)?)));
+    let finished = Vec::from_iter(pieces).into_par_iter().zip(codes).zip(texts).enumerate();
+    let finished = finished.map(|(i, ((pieces, codes), texts))| match texts {
+        Some(texts) => Ok((kept[i], Column::Plain(Arc::new(texts.finish())))),
+        None => Ok((kept[i], assemble(pieces, codes, &fields[i].data_type)?)),
+    });
     Ok(Scanned { rows, passing: passing.collect(), columns: finished.collect::<Result<_>>()? })
+}
+
+/// For each partition, the place for each column, so far only of those that are texts.
+fn places_for_texts(columns: &mut [Option<Texts>], partitions: usize) -> Vec<Vec<Place<'_>>> {
+    let mut rooms = Vec::from_iter(columns.iter_mut().map(|texts| texts.as_mut().map(|own| own.rooms().into_iter())));
+    let next = |_| {
+        let own = rooms.iter_mut().map(|rooms| rooms.as_mut().and_then(Iterator::next));
+        Vec::from_iter(own.map(|room| room.map_or(Place::Aside, Place::Texts)))
+    };
+    (0..partitions).map(next).collect()
 }
 
 /// How many of the last partitions to read first, to see how wide the codes must be. Keys tend to be greatest there.
@@ -168,12 +187,12 @@ fn sampled(partitions: &[Partition], rows: usize) -> usize {
 }
 
 /// A corrupt file may declare more rows than there is memory for.
-fn zeroed(len: usize, max: u32, table: &str) -> Result<Integers> {
-    if len > 1 << 28 && Vec::<u32>::new().try_reserve_exact(len).is_err() {
+fn check_room<T>(len: usize, table: &str) -> Result<()> {
+    if len > (1 << 30) / size_of::<T>() && Vec::<T>::new().try_reserve_exact(len).is_err() {
         return Err(crate::Error::new(
             crate::ErrorKind::Limit,
             format!("there is no memory for the {len} rows of {table}"),
         ));
     }
-    Ok(Integers::zeros(len, max))
+    Ok(())
 }
