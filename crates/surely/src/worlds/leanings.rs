@@ -61,12 +61,10 @@ impl Worlds<'_> {
             let (family, member) = self.owned(unknown);
             let tested = if let Kind::Computed(own) = &family.kind { own.open(member)[0].1 } else { unknown };
             let ends = self.leanings(tested)?;
-            let (low, high) = (ends[0].facts(), ends[1].facts());
+            let (low, high) = (Repair::of(ends[0].facts().to_vec()), ends[1].facts());
             let steps = high.len().min((1 << 22) / (support.size as usize + 1));
             let between = (1..steps).map(|step| Repair::of(high[..step * high.len() / steps].to_vec()));
-            repairs.extend(
-                between.map(|part| Repair::merged([&part, &Repair::of(low.to_vec()), world], &self.lineage.blocks)),
-            );
+            repairs.extend(between.map(|part| Repair::merged([&part, &low, world], &self.lineage.blocks)));
         }
         Ok(repairs)
     }

@@ -177,6 +177,13 @@ impl Worlds<'_> {
         Ok(self.among(vec![(unknown, repairs)])?.remove(0))
     }
 
+    /// Makes a range that repairs reach take in the values in some more.
+    fn widen(&self, request: Request, range: &mut Range, mut repairs: Vec<Repair>) -> Result<()> {
+        repairs.splice(..0, std::mem::take(&mut range.reached).into_iter().flatten().map(|own| *own));
+        *range = self.among_one(request, repairs)?;
+        Ok(())
+    }
+
     /// For a range that the search has not settled. If it `is_bounded`, it has the extremes over all worlds.
     fn establish(&mut self, request: Request, range: &mut Range, is_bounded: bool) -> Result<()> {
         let (unknown, given) = request;
@@ -185,9 +192,8 @@ impl Worlds<'_> {
             return Ok(());
         }
         let mut best = self.among_one(request, Vec::new())?;
-        let is_complete = self.each_real_repair(&support, |worlds, mut repairs| {
-            repairs.splice(..0, std::mem::take(&mut best.reached).into_iter().flatten().map(|own| *own));
-            best = worlds.among_one(request, repairs)?;
+        let is_complete = self.each_real_repair(&support, |worlds, repairs| {
+            worlds.widen(request, &mut best, repairs)?;
             Ok(true)
         })?;
         if is_complete {
@@ -232,16 +238,16 @@ impl Worlds<'_> {
         if range.ends[0].is_null() || self.control.expired() {
             return Ok(range.ends[0].is_null() && range.is_exact);
         }
-        let mut repairs = Vec::new();
+        let mut real = self.among_one(request, Vec::new())?;
         for suggest in [Worlds::suggestions, Worlds::between_extremes] {
             for world in range.reached.iter().flatten() {
-                repairs.extend(suggest(self, world, support)?);
-            }
-            self.realise(&mut repairs, support)?;
-            let real = self.among_one(request, repairs.clone())?;
-            if real.ends == range.ends {
-                *range = real;
-                return Ok(true);
+                let mut repairs = suggest(self, world, support)?;
+                self.realise(&mut repairs, support)?;
+                self.widen(request, &mut real, repairs)?;
+                if real.ends == range.ends {
+                    *range = real;
+                    return Ok(true);
+                }
             }
         }
         Ok(false)

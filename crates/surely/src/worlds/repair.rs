@@ -124,6 +124,7 @@ impl Repair {
             all.placed.extend(&repair.placed);
         }
         all.facts.sort();
+        all.facts.shrink_to_fit();
         all
     }
 }
