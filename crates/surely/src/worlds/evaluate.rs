@@ -24,6 +24,9 @@ pub(super) type At<'r> = (usize, &'r Repair);
 /// Unknowns in one parallel task.
 const TASK: usize = 1 << 10;
 
+/// Terms of aggregates that are worth a task, however few the unknowns are.
+const TERMS: usize = 1 << 14;
+
 impl Worlds<'_> {
     /// Unknowns of one type, each in a repair.
     pub(super) fn evaluate(&self, cases: &[(Unknown, &Repair)], data_type: &DataType) -> Result<ArrayRef> {
@@ -80,7 +83,9 @@ impl Worlds<'_> {
     }
 
     fn weighted_at(&self, weighted: &Weighted, first: u32, members: &[At], data_type: &DataType) -> Result<ArrayRef> {
-        let values = members.iter().map(|&(member, repair)| match repair.found {
+        let terms = members.first().map_or(0, |&(member, _)| weighted.formulas(member).len());
+        let members = members.par_iter().with_min_len(TERMS.div_ceil(terms.max(1)));
+        let values = members.map(|&(member, repair)| match repair.found {
             Some((unknown, value)) if unknown.0 == first + member as u32 => Ok((member, value)),
             _ => Ok((member, self.weighed(weighted, Unknown(first + member as u32), (member, repair))?)),
         });
