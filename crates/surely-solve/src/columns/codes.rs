@@ -206,7 +206,7 @@ impl Codes {
     /// Of some rows, those with a value that no earlier one has.
     pub fn firsts_among(&self, rows: impl Iterator<Item = usize>) -> Vec<u32> {
         let mut seen = Bits::none(self.bound());
-        let mut firsts = Vec::new();
+        let mut firsts = Vec::with_capacity(rows.size_hint().0.min(self.bound()));
         as_stored!(self, values => rows.for_each(|row| {
             if !seen.has(values[row] as usize) {
                 seen.insert(values[row] as usize);

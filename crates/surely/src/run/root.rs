@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use surely_plan::{Compiled, Ranging};
-use surely_solve::columns::Lists;
+use surely_solve::columns::{Bits, Lists};
 use surely_solve::sat::{self, Question, Status};
 use surely_solve::{Formula, enumerate};
 use surely_source::Result;
@@ -43,18 +43,19 @@ pub(crate) fn decide(
     let statuses = statuses(&formulas, method, question, worlds)?;
     let may_show =
         |status: &Status| (if question == Question::Certain { status.certain } else { status.possible }) != Some(false);
-    let kept = Vec::from_iter((0..count).filter(|&answer| may_show(&statuses[answer])));
-    let mut decided = Decided::of_set(Vec::new(), kept.iter().map(|&answer| statuses[answer]).collect(), method);
+    let kept = Bits::from_values(&statuses, |status| may_show(&status)).rows();
+    let kept = || kept.iter().map(|&answer| answer as usize);
+    let mut decided = Decided::of_set(Vec::new(), kept().map(|answer| statuses[answer]).collect(), method);
     decided.left_out = Uncertain::default().and(statuses.iter().filter(|status| !may_show(status)));
-    let formulas = kept.iter().map(|&answer| formulas[answer]).collect();
+    let formulas = kept().map(|answer| formulas[answer]).collect();
     let has_measures = !(0..compiled.ranges.len()).all(|column| is_plain(&column));
     let rows: Lists<u32> = if has_measures || explains {
         let all = Lists::group(count, of_rows.iter().copied().zip(0..));
-        kept.iter().map(|&answer| all[answer].iter().copied()).collect()
+        kept().map(|answer| all[answer].iter().copied()).collect()
     } else {
         let mut some = vec![0; count];
         of_rows.iter().zip(0..).for_each(|(&answer, row)| some[answer as usize] = row);
-        kept.iter().map(|&answer| [some[answer]]).collect()
+        kept().map(|answer| [some[answer]]).collect()
     };
     let mut root = Root { decided, table, rows, formulas, ranges: HashMap::new() };
     root.add_columns(compiled, has_measures, explains, worlds)?;

@@ -104,7 +104,7 @@ impl Worlds<'_> {
     ) -> Result<Values> {
         // Rows with one frame share one unknown.
         if spans.windows(2).any(|pair| pair[0] == pair[1]) {
-            let (mut different, mut places) = (Vec::new(), Vec::with_capacity(spans.len()));
+            let (mut different, mut places) = (Vec::with_capacity(spans.len()), Vec::with_capacity(spans.len()));
             for span in spans {
                 different.extend((different.last() != Some(span)).then(|| span.clone()));
                 places.push(different.len() as u32 - 1);

@@ -27,8 +27,9 @@ pub(super) type Target = (usize, bool);
 
 impl Layout {
     /// From whether each row begins a partition, and whether it begins a class.
-    pub fn new(beginnings: impl Iterator<Item = (bool, bool)>) -> Layout {
-        let mut layout = Layout::default();
+    pub fn new(beginnings: impl ExactSizeIterator<Item = (bool, bool)>) -> Layout {
+        let list = || Vec::with_capacity(beginnings.len() + 1);
+        let mut layout = Layout { starts: list(), class_of: list(), firsts: Vec::new(), partition_of: list() };
         for (row, (is_partition, is_class)) in beginnings.enumerate() {
             if is_partition {
                 layout.firsts.push(layout.starts.len() as u32);
@@ -79,7 +80,7 @@ impl Layout {
         column: &dyn Fn(usize) -> Result<Column>,
         targets: &[Target],
     ) -> Result<Vec<Range<usize>>> {
-        let edges = |edge: Edge, side: usize| -> Result<Vec<usize>> {
+        let edges = |edge: Edge, side: usize| -> Result<Vec<u32>> {
             let compare = match (edge, order) {
                 (Edge::Value(own), [key, ..]) => {
                     let options = SortOptions { descending: key.descending, nulls_first: key.nulls_first };
@@ -104,13 +105,10 @@ impl Layout {
                 }
                 _ => [self.partition(row).start, self.partition(row).end][side],
             });
-            Ok(each.collect())
+            Ok(each.map(|row| row as u32).collect())
         };
-        Ok(edges(frame.start, 0)?
-            .into_iter()
-            .zip(edges(frame.end, 1)?)
-            .map(|(start, end)| start..end.max(start))
-            .collect())
+        let (starts, ends) = (edges(frame.start, 0)?, edges(frame.end, 1)?);
+        Ok(starts.into_iter().zip(ends).map(|(start, end)| start as usize..end.max(start) as usize).collect())
     }
 
     pub fn apply(

@@ -231,7 +231,7 @@ fn regions(spans: &[Range<usize>], len: usize) -> (Codes, usize) {
 fn slide(function: Function, row: impl Fn(usize) -> Constant, spans: &[Range<usize>]) -> Result<Constants> {
     // The aggregates from each earlier row up to `middle`, the latest row first, and that of the rows from there to `end`.
     let (mut earlier, mut later, mut middle, mut end) = (Vec::<Constant>::new(), Constant::default(), 0, 0);
-    let each = spans.iter().map(|span| {
+    let mut aggregate = |span: &Range<usize>| -> Result<Constant> {
         if span.is_empty() {
             return Ok(Constant::default());
         }
@@ -248,6 +248,12 @@ fn slide(function: Function, row: impl Fn(usize) -> Constant, spans: &[Range<usi
         let mut all = later;
         (middle - span.start).checked_sub(1).map_or(Ok(()), |place| all.merge(function, earlier[place]))?;
         Ok(all)
-    });
-    each.collect()
+    };
+    let (mut totals, mut counts) = (Vec::with_capacity(spans.len()), Vec::with_capacity(spans.len()));
+    for span in spans {
+        let Constant { total, count } = aggregate(span)?;
+        totals.push(total);
+        counts.push(count as i64);
+    }
+    Ok(Constants { totals: Arc::new(totals), counts: Arc::new(counts) })
 }
