@@ -42,3 +42,11 @@ def test_a_join_on_long_texts(query):
     sql = "SELECT DISTINCT t.name FROM t JOIN u ON t.other = u.name WHERE u.amount > 3"
     found = query(sql, "-d", "u=t.parquet", "-k", "t=name", "-k", "u=name")
     assert found == duckdb.sql(certain).fetchall() and ROWS / 2 < len(found) < ROWS
+
+
+def test_a_key_of_long_texts_that_the_query_does_not_read(query):
+    good = "SELECT name FROM 't.parquet' GROUP BY name HAVING min(amount) > 3"
+    certain = f"SELECT id FROM 't.parquet' GROUP BY id HAVING bool_and(other IN ({good})) ORDER BY id"
+    sql = "SELECT DISTINCT t.id FROM u JOIN t ON t.other = u.name WHERE u.amount > 3"
+    found = query(sql, "-d", "u=t.parquet", "-k", "t=name", "-k", "u=name", "--threads", "1")
+    assert found == duckdb.sql(certain).fetchall() and ROWS / 2 < len(found) < ROWS

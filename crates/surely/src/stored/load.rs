@@ -10,11 +10,13 @@ use surely_plan::Compiled;
 use surely_plan::conjunction::{Atom, Observed};
 use surely_plan::plan::{Plan, Ref};
 use surely_plan::program::Program;
-use surely_solve::columns::{Bits, Codes, Lists, tabulate};
+use surely_solve::columns::{Bits, Codes, Lists, TASK, tabulate};
 use surely_solve::{Block, Blocks, Control, Fact};
+use surely_source::Declared;
 use surely_source::column::Column;
 
 use super::chances;
+use super::coding::has_plain_texts;
 use super::invented::invented_conflicts;
 use super::rivals::{Rivals, first_of_each};
 use super::scan::{Derived, Scanned, scan};
@@ -108,7 +110,11 @@ pub(crate) fn load(
         members.map(|member| &member.1).chain(&conjunction.residual).chain(conjunction.late())
     });
     let later: BTreeSet<Ref> = later.flat_map(Ref::all).collect();
-    let tables = (0..plan.tables.len()).into_par_iter().with_max_len(1).map(|table| {
+    let read = |table: usize| {
+        let own = later.iter().filter(|reference| plan.occurrences[reference.occurrence].table() == Some(table));
+        BTreeSet::from_iter(own.map(|reference| reference.column))
+    };
+    let load_one = |table: usize| {
         let is_own = |occurrence: usize| plan.occurrences[occurrence].table() == Some(table);
         let mut filters: Vec<(usize, Vec<Expr>)> = Vec::new();
         for atom in
@@ -117,10 +123,19 @@ pub(crate) fn load(
             let filter = (atom.occurrence, atom.filters.clone());
             filters.extend((!filters.contains(&filter)).then_some(filter));
         }
-        let read: BTreeSet<usize> =
-            later.iter().filter(|r| is_own(r.occurrence)).map(|reference| reference.column).collect();
-        load_table(plan, table, derived.get(&plan.tables[table].name[..]), filters, read, needs, control)
+        load_table(plan, table, derived.get(&plan.tables[table].name[..]), filters, read(table), needs, control)
+    };
+    let numbers = (0..plan.tables.len()).into_par_iter().with_max_len(1);
+    let goes_first = numbers.map(|table| {
+        prepare(plan, table, control)?;
+        Ok(!needs.keep_all && has_bulky_key(&plan.tables[table], &read(table), control)?)
     });
+    let goes_first: Vec<bool> = goes_first.collect::<Result<_>>()?;
+    // One at a time, so that the tables after each can use the memory that its key has left.
+    let early = goes_first.iter().enumerate().map(|(table, is_early)| is_early.then(|| load_one(table)).transpose());
+    let early: Vec<Option<Loaded>> = early.collect::<Result<_>>()?;
+    let tables = early.into_par_iter().enumerate().with_max_len(1);
+    let tables = tables.map(|(table, early)| early.map_or_else(|| load_one(table), Ok));
     let (mut tables, mut blocks): (Vec<Loaded>, _) = (tables.collect::<Result<_>>()?, Blocks::default());
     blocks.reserve(tables.iter().map(|table| table.facts.items().len()).sum());
     for table in &mut tables {
@@ -128,6 +143,26 @@ pub(crate) fn load(
         table.facts.iter().for_each(|facts| _ = blocks.add(facts.len()));
     }
     Ok((tables, blocks))
+}
+
+/// A database sends in one go what may be scanned in two.
+fn prepare(plan: &Plan, number: usize, control: &Control) -> Result<()> {
+    let table = &plan.tables[number];
+    if let Some(source) = &table.table {
+        source.load(&Vec::from_iter(plan.columns_read(number).into_iter().chain(table.key_and_ranks())), control)?;
+    }
+    Ok(())
+}
+
+/// Whether a table has rows enough for all cores, and texts in its key that only serve to find the rivals.
+fn has_bulky_key(table: &Declared, read: &BTreeSet<usize>, control: &Control) -> Result<bool> {
+    let Some(source) = &table.table else { return Ok(false) };
+    let unread = Vec::from_iter(table.key().iter().copied().filter(|column| !read.contains(column)));
+    if !table.fields(&unread, control)?.iter().any(|field| has_plain_texts(field)) {
+        return Ok(false);
+    }
+    let rows: usize = source.partitions(control)?.iter().map(|partition| partition.rows).sum();
+    Ok(rows >= 4 * TASK * rayon::current_num_threads())
 }
 
 fn load_table(
@@ -149,10 +184,6 @@ fn load_table(
         Some(derived) => derived.scan(kept, filters, among, control),
         None => scan(table, kept, filters, among, control),
     };
-    if let Some(source) = &table.table {
-        // A database sends in one go what may be scanned in two.
-        source.load(&Vec::from_iter(plan.columns_read(number).into_iter().chain(table.key_and_ranks())), control)?;
-    }
     let sees_copies = table.key.is_some() && plan.columns_read(number).iter().any(|&column| table.is_location(column));
     // A preference comes before any filter, so a filter must not even fail on a row that it removes.
     let (mut scanned, mut rivals) = if table.prefer.is_empty() && !sees_copies {
