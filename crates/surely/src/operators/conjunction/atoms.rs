@@ -20,6 +20,14 @@ pub(crate) struct Atoms {
     pub meanings: Vec<Option<Meaning>>,
 }
 
+/// What an array that is hashed for an atom has the values of.
+enum ValuesOf {
+    AllRows,
+    LiveRows,
+    /// With the code of each live row.
+    Dictionary(Codes),
+}
+
 impl Inputs<'_> {
     /// `has_rows` says, for an atom's position, whether its relation carries row numbers.
     pub fn atoms(&self, conjunction: &Conjunction, has_rows: &(dyn Fn(usize) -> bool + Sync)) -> Result<Atoms> {
@@ -82,36 +90,40 @@ impl Inputs<'_> {
     /// Codes the members' values at their live rows. Rows with a value that the smallest member lacks die.
     fn code_together(&self, variable: &Variable, candidates: &mut [Candidates]) -> Result<(Vec<Codes>, Meaning)> {
         let members = variable.one_per_atom().map(|(atom, member)| {
-            let rows = candidates[*atom].live.rows();
+            let live = &candidates[*atom].live;
             // Where nearly all rows are live, to hash the others costs less than to copy those.
             if let Some(Column::Plain(values)) = Ref::of(member).map(|reference| self.column(reference))
                 && values.data_type() == &variable.data_type
-                && 8 * rows.len() >= 7 * values.len()
+                && 8 * live.count() >= 7 * values.len()
             {
-                let positions = rows.iter().map(|row| row + 1).collect();
-                return Ok((*atom, rows, values.clone(), Some(positions)));
+                return Ok((*atom, values.clone(), ValuesOf::AllRows));
             }
+            let rows = live.rows();
             // A dictionary is coded in place of its rows.
             Ok(match self.evaluate(member, rows.len(), |_| &rows)? {
                 Column::Coded(Coded { codes, meaning: Meaning::Position(values) }) if values.len() < rows.len() => {
-                    (*atom, rows, values, Some(codes))
+                    (*atom, values, ValuesOf::Dictionary(codes))
                 }
-                column => (*atom, rows, column.array()?, None),
+                column => (*atom, column.array()?, ValuesOf::LiveRows),
             })
         });
         let members: Vec<_> = members.collect::<Result<_>>()?;
         let mut order: Vec<usize> = (0..members.len()).collect();
-        order.sort_by_key(|&member| members[member].2.len());
-        let all = order.iter().map(|&member| cast(&members[member].2, &variable.data_type).map(canonical));
+        order.sort_by_key(|&member| members[member].1.len());
+        let all = order.iter().map(|&member| cast(&members[member].1, &variable.data_type).map(canonical));
         let all: Vec<_> = all.collect::<Result<_>>()?;
         let stored = all[0].len();
         let (numbers, mut columns, mut offset) = (positions(&all)?, vec![Codes::default(); members.len()], 0);
         for member in order {
-            let (atom, rows, values, indices) = &members[member];
+            let (atom, values, of) = &members[member];
             let (numbers, live) = (&numbers[offset..], &mut candidates[*atom].live);
             let mut codes = vec![0; live.bound()];
-            for (i, &row) in rows.iter().enumerate() {
-                let position = indices.as_ref().map_or(Some(i), |indices| (indices.at(i) as usize).checked_sub(1));
+            for (i, row) in live.rows().into_iter().enumerate() {
+                let position = match of {
+                    ValuesOf::AllRows => Some(row as usize),
+                    ValuesOf::LiveRows => Some(i),
+                    ValuesOf::Dictionary(codes) => (codes.at(i) as usize).checked_sub(1),
+                };
                 match position.map_or(0, |position| numbers[position]) {
                     code if code as usize > stored => live.remove(row as usize),
                     code => codes[row as usize] = code,
