@@ -1,8 +1,9 @@
 //! Finds equal values by hashing.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 
-use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
 use arrow::buffer::NullBuffer;
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
@@ -76,16 +77,27 @@ fn of_texts(arrays: &[ArrayRef], all: All, rows: usize) -> Vec<u32> {
         let (array, place) = all.locate(row);
         (!all.is_null(row)).then(|| texts[array].value(place))
     };
-    first_equal(rows, all.lengths[0], hash, text)
+    first_equal(rows, all.lengths[0], hash, text, |rows| preload(texts[0], rows))
+}
+
+/// Reads the views of some rows, and then both ends of their texts. Only in loops this short do the waits overlap.
+fn preload(texts: &StringViewArray, rows: &[u32]) {
+    let views = texts.views();
+    black_box(rows.iter().fold(0, |any, &row| any | views[row as usize] as u32));
+    let ends = rows.iter().map(|&row| match texts.value(row as usize).as_bytes() {
+        [first, .., last] => first | last,
+        _ => 0,
+    });
+    black_box(ends.fold(0, |any, ends| any | ends));
 }
 
 fn of_others(array: &ArrayRef, all: All, stored: usize) -> Result<Vec<u32>> {
     if array.data_type().primitive_width() == Some(8) {
         let data = array.to_data();
         let values = &data.buffer::<u64>(0)[..array.len()];
-        return Ok(first_equal(array.len(), stored, |row| mix(values[row]), |row| all.is_null(row)));
+        return Ok(first_equal(array.len(), stored, |row| mix(values[row]), |row| all.is_null(row), |_| ()));
     }
     let converter = RowConverter::new(vec![SortField::new(array.data_type().clone())])?;
     let (rows, hasher) = (converter.convert_columns(std::slice::from_ref(array))?, FixedState::default());
-    Ok(first_equal(array.len(), stored, |row| hasher.hash_one(rows.row(row).data()), |row| rows.row(row)))
+    Ok(first_equal(array.len(), stored, |row| hasher.hash_one(rows.row(row).data()), |row| rows.row(row), |_| ()))
 }

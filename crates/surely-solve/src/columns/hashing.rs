@@ -21,19 +21,26 @@ pub fn mix(value: u64) -> u64 {
 
 /// For each of `rows` rows, the first of the rows below `stored` that equals it, or else `stored`.
 ///
-/// Rows are equal if their hashes and their values are.
+/// Rows are equal if their hashes and their values are. `preload` is told of stored rows whose values are about to be
+/// read in no order, and may bring those into the cache.
 pub fn first_equal<Value: PartialEq>(
     rows: usize,
     stored: usize,
     hash: impl Fn(usize) -> u64 + Sync,
     value: impl Fn(usize) -> Value + Sync,
+    preload: impl Fn(&[u32]) + Sync,
 ) -> Vec<u32> {
     // Hashes seldom collide, and checking afterwards, in the rows' order, misses the cache half as often.
     let firsts = search(rows, stored, &hash, |_, _| true);
     let are_right = |(number, firsts): (usize, &[u32])| {
         let pairs = (number * CHECKED..).zip(firsts).filter(|&(row, &first)| first as usize != row.min(stored));
-        let mut values = Vec::with_capacity(firsts.len());
-        pairs.for_each(|(row, &first)| values.push((value(first as usize), value(row))));
+        let (mut rows, mut equals) = (Vec::with_capacity(CHECKED), Vec::with_capacity(CHECKED));
+        for (row, &first) in pairs {
+            rows.push(row);
+            equals.push(first);
+        }
+        preload(&equals);
+        let values = Vec::from_iter(equals.iter().zip(rows).map(|(&first, row)| (value(first as usize), value(row))));
         values.iter().all(|(first, own)| first == own)
     };
     if firsts.par_chunks(CHECKED).enumerate().with_min_len(TASK / CHECKED).all(are_right) {

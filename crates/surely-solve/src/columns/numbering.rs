@@ -62,9 +62,9 @@ fn by_hash([build, probe]: [Side; 2], bounds: &[u64]) -> [Vec<u32>; 2] {
     let mut firsts = if bounds.iter().try_fold(1u64, |product, &bound| product.checked_mul(bound)).is_some() {
         // Mixing is one-to-one, so equal hashes are equal rows.
         let packed = |row| values(row).zip(bounds).fold(0, |packed, (value, bound)| packed * bound + value);
-        first_equal(rows, build.1, |row| mix(packed(row)), |_| ())
+        first_equal(rows, build.1, |row| mix(packed(row)), |_| (), |_| ())
     } else {
-        first_equal(rows, build.1, |row| values(row).fold(1, |h, v| mix(h ^ v)), |row| Row(values(row)))
+        first_equal(rows, build.1, |row| values(row).fold(1, |h, v| mix(h ^ v)), |row| Row(values(row)), |_| ())
     };
     let probed = firsts.split_off(build.1);
     [firsts, probed]

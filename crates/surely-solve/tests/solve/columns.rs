@@ -117,7 +117,8 @@ fn equal_rows_get_equal_numbers_at_every_density() {
 #[test]
 fn rows_whose_hashes_collide_stay_apart() {
     for (rows, stored, values) in [(300, 100, 150), (150_000, 100_000, 70_000), (150_000, 50_000, 70_000)] {
-        let firsts = first_equal(rows, stored, |row| mix((row % values / 2) as u64), |row| row % values);
+        let is_stored = |rows: &[u32]| assert!(rows.iter().all(|&row| (row as usize) < stored));
+        let firsts = first_equal(rows, stored, |row| mix((row % values / 2) as u64), |row| row % values, is_stored);
         assert!((0..rows).all(|row| firsts[row] as usize == (row % values).min(stored)));
     }
 }
