@@ -40,12 +40,15 @@ impl Constants {
     fn of(&self, member: usize) -> Constant {
         Constant { total: self.totals[member], count: self.counts[member].into() }
     }
-}
 
-impl FromIterator<Constant> for Constants {
-    fn from_iter<I: IntoIterator<Item = Constant>>(constants: I) -> Constants {
-        let (totals, counts) = constants.into_iter().map(|own| (own.total, own.count as i64)).unzip();
-        Constants { totals: Arc::new(totals), counts: Arc::new(counts) }
+    fn collect(each: impl ExactSizeIterator<Item = Result<Constant>>) -> Result<Constants> {
+        let (mut totals, mut counts) = (Vec::with_capacity(each.len()), Vec::with_capacity(each.len()));
+        for constant in each {
+            let Constant { total, count } = constant?;
+            totals.push(total);
+            counts.push(count as i64);
+        }
+        Ok(Constants { totals: Arc::new(totals), counts: Arc::new(counts) })
     }
 }
 
@@ -84,7 +87,7 @@ impl Weighted {
             constants.iter_mut().zip(more).try_for_each(|(constant, more)| constant.merge(function, more))?;
         }
         let weights = Arc::new(WeightList::new(rows.open.items().iter().map(|&row| weights.get(row as usize))));
-        let constants = constants.into_iter().collect();
+        let constants = Constants::collect(constants.into_iter().map(Ok))?;
         Ok(Weighted { function, counts, constants, terms: rows.terms.clone(), weights, scale, units: Vec::new() })
     }
 
@@ -231,7 +234,7 @@ fn regions(spans: &[Range<usize>], len: usize) -> (Codes, usize) {
 fn slide(function: Function, row: impl Fn(usize) -> Constant, spans: &[Range<usize>]) -> Result<Constants> {
     // The aggregates from each earlier row up to `middle`, the latest row first, and that of the rows from there to `end`.
     let (mut earlier, mut later, mut middle, mut end) = (Vec::<Constant>::new(), Constant::default(), 0, 0);
-    let mut aggregate = |span: &Range<usize>| -> Result<Constant> {
+    let each = spans.iter().map(|span| {
         if span.is_empty() {
             return Ok(Constant::default());
         }
@@ -248,12 +251,6 @@ fn slide(function: Function, row: impl Fn(usize) -> Constant, spans: &[Range<usi
         let mut all = later;
         (middle - span.start).checked_sub(1).map_or(Ok(()), |place| all.merge(function, earlier[place]))?;
         Ok(all)
-    };
-    let (mut totals, mut counts) = (Vec::with_capacity(spans.len()), Vec::with_capacity(spans.len()));
-    for span in spans {
-        let Constant { total, count } = aggregate(span)?;
-        totals.push(total);
-        counts.push(count as i64);
-    }
-    Ok(Constants { totals: Arc::new(totals), counts: Arc::new(counts) })
+    });
+    Constants::collect(each)
 }
