@@ -73,8 +73,7 @@ impl<'a> Coder<'a> {
         let is_alike = |own: &DataType| is_integral(own) && scale(own) == scale(data_type);
         match array.as_dictionary_opt::<Int32Type>() {
             _ if let Place::Texts(room) = &mut self.place => room.add(cast(array, data_type)?.as_string_view()),
-            _ if !has_codes(self.field) => self.piece.arrays.push((rows.clone(), array.clone())),
-            Some(coded) if !is_integral(data_type) => self.add_positions(coded),
+            Some(coded) if has_codes(self.field) && !is_integral(data_type) => self.add_positions(coded),
             _ if !is_integral(data_type) => self.piece.arrays.push((rows.clone(), array.clone())),
             Some(coded) if is_alike(coded.values().data_type()) && self.add_coded_numbers(coded) => {}
             _ => {
