@@ -13,7 +13,7 @@ use surely_solve::Control;
 
 use super::bytes::Content;
 use super::meaning::marks;
-use super::pages::RowGroup;
+use super::pages::{RowGroup, first_leaf};
 use super::storage::{self, Chunks, Missing};
 use crate::error::{Context, guarded};
 use crate::foreign::Foreign;
@@ -128,7 +128,7 @@ impl Parquet {
         let declared = guarded(label, || footer(&chunks).at(&place))?;
         let (groups, leaves) = (declared.metadata().row_groups(), declared.parquet_schema());
         let fields = declared.schema().fields().iter().enumerate().map(|(root, field)| {
-            let leaf = (root..leaves.num_columns()).find(|&leaf| leaves.get_column_root_idx(leaf) == root).unwrap_or(0);
+            let leaf = first_leaf(leaves, root).unwrap_or(0);
             let compact = match crate::types::logical_type(field.data_type()) {
                 DataType::Utf8View
                     if groups.iter().all(|group| is_dictionary(group.column(leaf), group.num_rows())) =>

@@ -4,10 +4,16 @@ use arrow::array::ArrayRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use parquet::errors::{ParquetError, Result};
+use parquet::schema::types::SchemaDescriptor;
 
 use super::flat::Flat;
 use super::forms::Form;
 use crate::source::storage::Chunks;
+
+/// The first of the stored columns that make up a top-level field.
+pub fn first_leaf(leaves: &SchemaDescriptor, root: usize) -> Option<usize> {
+    (root..leaves.num_columns()).find(|&leaf| leaves.get_column_root_idx(leaf) == root)
+}
 
 pub struct RowGroup {
     sources: Vec<Source>,
@@ -40,7 +46,7 @@ impl RowGroup {
     ) -> Result<RowGroup> {
         let (group, leaves) = (metadata.metadata().row_group(number), metadata.parquet_schema());
         let flat = |column: usize| {
-            let leaf = (column..leaves.num_columns()).find(|&leaf| leaves.get_column_root_idx(leaf) == column)?;
+            let leaf = first_leaf(leaves, column)?;
             let form = Form::of(&leaves.column(leaf), metadata.schema().field(column).data_type())?;
             Flat::open(chunks, group.column(leaf), group.num_rows() as usize, form).transpose()
         };

@@ -9,4 +9,4 @@ mod forms;
 mod group;
 mod runs;
 
-pub(super) use group::RowGroup;
+pub(super) use group::{RowGroup, first_leaf};
