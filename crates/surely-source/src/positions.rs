@@ -3,7 +3,7 @@
 use std::hash::BuildHasher;
 use std::hint::black_box;
 
-use arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
+use arrow::array::{Array, ArrayRef, AsArray, MAX_INLINE_VIEW_LEN, StringViewArray};
 use arrow::buffer::NullBuffer;
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
@@ -69,7 +69,7 @@ fn of_texts(arrays: &[ArrayRef], all: All, rows: usize) -> Vec<u32> {
         match texts[array].views()[place] {
             _ if all.is_null(row) => 0,
             // The view of a short text holds all of it.
-            view if view as u32 <= 12 => hasher.hash_one(view),
+            view if view as u32 <= MAX_INLINE_VIEW_LEN => hasher.hash_one(view),
             _ => hasher.hash_one(texts[array].value(place)),
         }
     };
